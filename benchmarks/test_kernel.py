@@ -6,7 +6,7 @@ import pytest
 
 import cranopt
 from benchmarks.measure import once, timed
-from cranopt._lanes import LANES, aligned_zeros, load, total
+from cranopt._compile.lanes import LANES, aligned_zeros, load, total
 from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.search import Search
 from cranopt.conic import NativeBackend
@@ -14,7 +14,7 @@ from cranopt.conic.native.arrow import factor
 from cranopt.conic.native.normal import assemble
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import normalise
-from cranopt.result import Objective
+from cranopt.model.objectives import Objective
 
 CHAINS = 10  # more than the multiply-adds that a core keeps in flight
 

@@ -13,40 +13,43 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cranopt import units
-from cranopt._notices import InputWarning
+from cranopt._moved import keep_old_names
+from cranopt._support.notices import InputWarning
 from cranopt._version import __version__
-
-# Not lazy: importing the module of the same name later would replace the function.
-from cranopt.check import check
+from cranopt.model.objectives import Objective
+from cranopt.model.power import PowerModel
+from cranopt.model.presets import preset
+from cranopt.model.problem import Geometry, Problem
+from cranopt.model.result import Cause, Design, History, Progress, Result, Status, Termination
 from cranopt.options.baselines import GroupSparseOptions, PrecoderOptions, WmmseOptions
 from cranopt.options.dbrb import DbrbOptions
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
 from cranopt.options.sca import L0Options, PenaltyOptions
-from cranopt.power import PowerModel
-from cranopt.presets import preset
-from cranopt.problem import Geometry, Problem
-from cranopt.repairs import repair
-from cranopt.report import Report, Violation
-from cranopt.result import Design, History, Objective, Progress, Result, Status, Termination
-from cranopt.scenario import random_problem
+from cranopt.scenarios.hexagonal import random_problem
+from cranopt.scoring.check import check
+from cranopt.scoring.repairs import repair
+from cranopt.scoring.report import Report, Violation
+
+keep_old_names()
 
 # These load on first use, so that `import cranopt` never waits for Numba or SciPy.
 _LAZY = {
-    "Solver": "cranopt.batch",
-    "solve_batch": "cranopt.batch",
+    "Solver": "cranopt.solving.batch",
+    "solve_batch": "cranopt.solving.batch",
     "export": "cranopt.io",
     "load": "cranopt.io",
     "load_channels": "cranopt.io",
-    "precompile": "cranopt.api",
+    "precompile": "cranopt.solving.api",
     "save": "cranopt.io",
-    "solve": "cranopt.api",
+    "solve": "cranopt.solving.api",
     "sweep": "cranopt.study",
 }
 _LAZY_MODULES = ("conic", "plot", "study")
 
 __all__ = [
     "AutoOptions",
+    "Cause",
     "DbrbOptions",
     "Design",
     "ExactOptions",
@@ -86,9 +89,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from cranopt.api import precompile, solve
-    from cranopt.batch import Solver, solve_batch
     from cranopt.io import export, load, load_channels, save
+    from cranopt.solving.api import precompile, solve
+    from cranopt.solving.batch import Solver, solve_batch
     from cranopt.study import sweep
 else:
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._validate import choice, number, reals
-from cranopt.power import NATS_PER_UNIT
+from cranopt._support.validate import choice, number, reals
+from cranopt.model.power import NATS_PER_UNIT
 
 __all__ = [
     "bits_per_second_to_rate",

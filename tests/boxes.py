@@ -13,7 +13,7 @@ from cranopt.bnb.store import pop, push
 from cranopt.conic import resolve_backend
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import FREE, normalise
-from cranopt.result import Objective
+from cranopt.model.objectives import Objective
 from tests.strategies import nearby_design
 
 # The rounding of this file's own arithmetic, which nulling at a high SNR magnifies.

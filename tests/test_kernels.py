@@ -8,9 +8,9 @@ from hypothesis import given, settings
 
 from cranopt import check
 from cranopt.bnb.exact.curve import arc_of, peak
-from cranopt.formulation.candidate import Candidate, settle_candidate
+from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.network import normalise
-from cranopt.result import Objective
+from cranopt.model.objectives import Objective
 from tests.strategies import complex_normal, mixed_problem, seeds
 
 
@@ -52,7 +52,7 @@ def test_settle_returns_a_feasible_design_and_its_ratio_or_nothing():
         beams = complex_normal(rng, *candidate.beams.shape) * 10 ** rng.uniform(-2, 1)
         candidate.beams[:] = beams * np.repeat(links, problem.antennas, axis=1)
         candidate.rates[:] = 10 ** rng.uniform(-2, 1.3, problem.users)
-        ratio = settle_candidate(network, candidate, rng.random())
+        ratio = restore_candidate(network, candidate, rng.random())
         if ratio > -math.inf:
             report = check(problem, candidate.design(problem), objective=objective, tolerance=0.0)
             assert report.feasible, (seed, report.violations)

@@ -10,25 +10,25 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "cranopt"
 # A part imports only from its own line and those above it.
 LAYERS = [
-    "_arrays _extras _frozen _jit _lanes _notices _sizes _validate _version",
-    "options plausibility power presets problem result units",
-    "check completion report",
-    "io scenario",
+    "_moved _support _version",
+    "_compile",
     "conic",
-    "formulation projection repairs",
+    "model",
+    "options scenarios units",
+    "scoring",
+    "io",
+    "formulation",
+    "bounds",
     "local",
     "bnb",
-    "api batch methods request",
-    "plot study",
+    "solving",
+    "plot",
+    "study",
     "__init__ __main__ cli",
 ]
 DEPTH = {part: depth for depth, line in enumerate(LAYERS) for part in line.split()}
 # What the order alone would allow, but a part must not know.
-UNKNOWN_TO = {
-    "conic": {part for line in LAYERS[1:4] for part in line.split()},
-    "bnb": {"local"},
-    **{judge: {"_jit", "_lanes", "numba"} for judge in ("check", "completion", "report")},
-}
+UNKNOWN_TO = {"bnb": {"local"}, "model": {"conic", "_compile"}, "scoring": {"_compile", "numba"}}
 MODELLING_LAYERS = {"cvxpy", "cvxopt", "gurobipy", "mosek", "picos", "pulp", "pyomo", "pyscipopt"}
 
 
@@ -72,11 +72,11 @@ def test_no_file_imports_from_a_later_layer_or_a_modelling_layer():
 @pytest.mark.parametrize(
     ("part", "source", "wrong"),
     [
-        ("check", "from cranopt.conic.builder import clear", "conic"),
-        ("check", "def late():\n    import numba", "numba"),
-        ("conic", "from cranopt import problem", "problem"),
+        ("model", "from cranopt.conic.builder import clear", "conic"),
+        ("scoring", "def late():\n    import numba", "numba"),
+        ("conic", "from cranopt import model", "model"),
         ("io", "from cranopt import solve", "__init__"),
-        ("problem", "from .api import solve", "api"),
+        ("model", "from .solving import api", "solving"),
         ("cli", "import cvxpy.atoms", "cvxpy"),
     ],
 )
@@ -93,5 +93,5 @@ def test_building_and_checking_a_problem_loads_no_compiler_or_solver():
     )
     output = subprocess.check_output([sys.executable, "-c", script], cwd=PACKAGE.parent, text=True)
     loaded = set(output.split())
-    assert "cranopt.check" in loaded
+    assert "cranopt.scoring.check" in loaded
     assert not loaded & {"numba", "llvmlite", "scipy", "matplotlib", "pandas", "scs", "typer"}

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import cranopt
-from cranopt.methods import METHODS
+from cranopt.solving.methods import METHODS
 from cranopt.study import load_study
 
 PINNED = Path(__file__).with_name("public_names.txt")

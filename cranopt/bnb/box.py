@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats
 from cranopt.formulation.network import FREE, OFF, ON, Network
 
 FLAG, EDGE, NO_SPLIT = range(3)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
+from cranopt._support.atomic import PathLike, as_path, require_writable
 from cranopt.bnb.store import Boxes
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
 from cranopt.io.archive import read_archive, write_archive
-from cranopt.io.atomic import PathLike, as_path, require_writable
-from cranopt.result import Design
+from cranopt.model.result import Cause, Design, Reason
 
 _KIND = "checkpoint"
 # Of what a box means. It changes when the rules read a box's flags or edges in another way.
@@ -66,8 +66,9 @@ class Checkpoint:
         try:
             write_archive(self._path, _KIND, tree)
         except OSError as error:
-            job.trouble = f"the checkpoint could not be written: {error}"
-            logging.getLogger("cranopt").info(job.trouble)
+            text = f"the checkpoint could not be written: {error}"
+            job.reason = Reason(Cause.CHECKPOINT_ERROR, text)
+            logging.getLogger("cranopt").info(text)
         self._written_at = time.monotonic()
 
     def _read(self) -> Frontier:
@@ -109,5 +110,5 @@ def _numbers(network: Network) -> Floats:
     limits = radio.amplitude_limit, network.capacity, network.min_rate, network.links
     parts = network.links.shape, radio.antenna_start, radio.channel.real, radio.channel.imag
     return np.concatenate(
-        [np.ravel(part) for part in (*parts, *limits, *network.ratio)], dtype=float
+        [np.ravel(part) for part in (*parts, *limits, *network.ratio[:7])], dtype=float
     )

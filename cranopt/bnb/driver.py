@@ -8,7 +8,7 @@ from cranopt.bnb.search import RuleSet
 from cranopt.bnb.sideline import Sideline
 from cranopt.bnb.team import Team
 from cranopt.formulation.job import Job
-from cranopt.result import Termination
+from cranopt.model.result import Cause, Termination
 
 # A back end that fails this often in a row will not close any gap.
 _MOST_FAILURES = 500
@@ -24,6 +24,7 @@ def branch_and_bound(
     sideline: Sideline | None = None,
 ) -> Termination:
     """Search until the gap is closed or a limit is reached."""
+    job.cause = None
     with Team(job, method, memory_limit) as team:
         team.begin(None if checkpoint is None else checkpoint.frontier)
         # The first box is always examined, so that there is a finite bound to return.
@@ -65,6 +66,12 @@ def _termination(
         return Termination.NUMERICAL
     if reason := job.stop_reason():
         return reason
-    if loop.FULL in events or (job.nodes >= last_node and not team.total("solving")):
+    if loop.FULL in events:
+        job.cause = Cause.MEMORY_LIMIT
         return Termination.NODE_LIMIT
-    return Termination.ITERATION_LIMIT if team.total("work") >= work_limit else None
+    if job.nodes >= last_node and not team.total("solving"):
+        return Termination.NODE_LIMIT
+    if team.total("work") >= work_limit:
+        job.cause = Cause.BUDGET_SPENT
+        return Termination.ITERATION_LIMIT
+    return None

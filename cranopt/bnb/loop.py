@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Record
-from cranopt._jit import entry, inline, kernel
+from cranopt._compile.jit import entry, inline, kernel
+from cranopt._support.arrays import Record
 from cranopt.bnb.box import NO_SPLIT, Box, Split, keep_half
 from cranopt.bnb.rules import SOLVE, SPLIT, Node, absorb, prepare
-from cranopt.bnb.store import Store, end_dive, pop, push, room
+from cranopt.bnb.store import Store, end_dive, free_slots, pop, push
 from cranopt.conic.native import interior
 from cranopt.conic.native.interior import Goal
 from cranopt.conic.native.workspace import Workspace, operations
@@ -88,7 +88,7 @@ def _next_program(rules: Any, node: Node, tree: Tree) -> int:
             or counters["work"] >= counters["work_limit"]
         ):
             return PAUSED
-        if room(store) < 1:
+        if free_slots(store) < 1:
             return FULL
         crowded = store.used["heap"] + store.used["stack"] >= counters["heap_limit"]
         dives_anew = store.used["stack"] == 0 or (

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Record, new_record
-from cranopt._jit import inline
+from cranopt._compile.jit import inline
+from cranopt._support.arrays import Floats, Record, new_record
 from cranopt.bnb.box import NO_SPLIT, Box, Split
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.blocks import Extent
@@ -56,7 +56,7 @@ class Node(NamedTuple):
     program: ConeProgram
     primal: Floats
     dual: Floats
-    pull: Floats
+    dual_residual: Floats
     candidate: Candidate
 
     @classmethod

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cranopt._arrays import new_record
+from cranopt._support.arrays import new_record
 from cranopt.bnb import loop
 from cranopt.bnb.rules import Node
-from cranopt.bnb.store import Boxes, Store, push, room
+from cranopt.bnb.store import Boxes, Store, free_slots, push
 from cranopt.conic.native import NativeBackend
-from cranopt.conic.native.workspace import Workspace, matrix_room
+from cranopt.conic.native.workspace import Workspace, matrix_size
 from cranopt.formulation.blocks import Extent
 from cranopt.formulation.job import Job
 
@@ -55,7 +55,7 @@ class Search:
         self._workspace = None
         self._solves_programs = getattr(method, "solves_programs", True)
         if self._solves_programs and type(job.backend) is NativeBackend:
-            values = matrix_room(extent.height, extent.widest_block, extent.spanning_terms)
+            values = matrix_size(extent.height, extent.widest_block, extent.spanning_terms)
             self._workspace = Workspace.allocate(self.node.program, values)
 
     @staticmethod
@@ -119,7 +119,7 @@ class Search:
     def _make_room(self) -> None:
         store = self.tree.store
         slots = len(store.bound)
-        if room(store) <= slots // 8 and slots < self._most_slots:
+        if free_slots(store) <= slots // 8 and slots < self._most_slots:
             self.tree = loop.Tree(self.counters, store.grown(min(2 * slots, self._most_slots)))
 
     def _run_with(self, deadline: float) -> int:

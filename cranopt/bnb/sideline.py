@@ -45,7 +45,8 @@ class Sideline:
         self._turns += 1
         if self._seek_design is not None and self._turns % _TURNS_PER_DESIGN_SEARCH == 0:
             self._seek_design(_DESIGN_SHARE * work)
-        if job.value > 0.0 and job.bound < math.inf and fits_ladder(job.network):
+            job.cause = None
+        if job.value > 0.0 and job.bound < math.inf and fits_ladder(job):
             self._ladder = self._ladder or Ladder(job, team)
             gap = team.bound() / job.value - 1.0
             excess = max(0.0, gap - _LEAST_GAP) / (_EVEN_GAP - _LEAST_GAP)

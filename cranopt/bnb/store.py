@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats, Integers, Record, new_record
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats, Integers, Record, new_record
 from cranopt.bnb.box import Box
 
 _COUNTS = np.dtype([(name, np.int64) for name in ("fresh", "free", "heap", "stack")])
@@ -91,7 +91,7 @@ class Store(NamedTuple):
 
 
 @kernel
-def room(store: Store) -> int:
+def free_slots(store: Store) -> int:
     """Return how many more boxes fit."""
     return len(store.bound) - store.used["heap"] - store.used["stack"]  # type: ignore[no-any-return]
 

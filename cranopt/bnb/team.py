@@ -12,7 +12,7 @@ from typing import Self, TypeVar
 from cranopt.bnb import loop
 from cranopt.bnb.checkpoint import Frontier
 from cranopt.bnb.search import RuleSet, Search
-from cranopt.bnb.store import Boxes, hand_over, room
+from cranopt.bnb.store import Boxes, free_slots, hand_over
 from cranopt.formulation.job import Job
 
 Item = TypeVar("Item")
@@ -47,7 +47,7 @@ class Team:
             return
         first.counters["nodes"], first.counters["programs"] = frontier.nodes, frontier.programs
         self._floor = frontier.floor
-        self._job.bound = min(self._job.bound, frontier.bound)
+        self._job.tighten(frontier.bound)
         for index, search in enumerate(self.searches):
             search.restore(frontier.boxes.share(index, len(self.searches)))
 
@@ -56,14 +56,16 @@ class Team:
         return float(sum(search.counters[counter] for search in self.searches))
 
     def bound(self) -> float:
-        """Return a bound on every design but the incumbent."""
+        """Return a bound on every design."""
         return max(self._discarded(), *(search.bound() for search in self.searches))
 
+    def has_boxes(self) -> bool:
+        """Return whether any box is still open."""
+        return any(search.bound() > -math.inf for search in self.searches)
+
     def _discarded(self) -> float:
-        # Reduction has dropped designs up to the target, and only those.
-        target = self._job.target if self._job.design is not None else -math.inf
         abandoned = (float(search.counters["abandoned"]) for search in self.searches)
-        return max(self._floor, target, *abandoned)
+        return max(self._floor, *abandoned)
 
     def frontier(self) -> Frontier:
         """Return a copy of every open box."""
@@ -73,6 +75,9 @@ class Team:
 
     def advance(self, nodes: float, work: float) -> list[int]:
         """Search for a moment, within these many more nodes and operations; return the events."""
+        if self._job.design is not None and self.has_boxes():
+            # The rules are about to drop designs up to the target, and only those.
+            self._floor = max(self._floor, self._job.target)
         if self._pool is None:
             return [self.searches[0].advance(nodes, work)]
         self._share_boxes()
@@ -110,4 +115,4 @@ class Team:
                 store.highest_bound() - target < _LAG * (source.highest_bound() - target)
                 and richest is not needy
             ):
-                hand_over(source, store, min(_BOXES_PER_GIFT, room(store) - 1))
+                hand_over(source, store, min(_BOXES_PER_GIFT, free_slots(store) - 1))

@@ -13,9 +13,9 @@ from cranopt.cli import quantities as read
 from cranopt.cli.quantities import Context, Parser, each, one_of
 from cranopt.io.channels import choose, reading
 from cranopt.io.layouts import LAYOUTS
-from cranopt.power import NATS_PER_UNIT
-from cranopt.presets import PRESETS
-from cranopt.result import Objective
+from cranopt.model.objectives import Objective
+from cranopt.model.power import NATS_PER_UNIT
+from cranopt.model.presets import PRESETS
 
 
 class Setting(NamedTuple):

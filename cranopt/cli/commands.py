@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import cranopt
 from cranopt import Design, Objective, Problem, Result
-from cranopt.check import LINK_THRESHOLD
+from cranopt._support.atomic import as_path, require_writable
 from cranopt.cli import options
 from cranopt.cli.catalogue import DESIGN, FILE, GOAL, MODEL, POWER, SOLVING
 from cranopt.cli.exits import ExitCode, exit_code, print_error, refusing_bad_input
@@ -24,10 +24,10 @@ from cranopt.cli.summary import check_summary, result_summary
 from cranopt.cli.terminal import make_console, printable, showing_progress
 from cranopt.io import export, save
 from cranopt.io.archive import is_archive
-from cranopt.io.atomic import as_path, require_writable
 from cranopt.io.documents import check_json, result_json
 from cranopt.io.exports import WRITERS, report_of
-from cranopt.scenario import PAPER_ARGUMENTS
+from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS
+from cranopt.scoring.check import LINK_THRESHOLD
 
 app = typer.Typer(
     add_completion=False,

@@ -7,7 +7,7 @@ from enum import IntEnum
 import typer
 
 from cranopt.cli.terminal import make_console, printable
-from cranopt.result import Result, Status, Termination
+from cranopt.model.result import Result, Status, Termination
 
 
 class ExitCode(IntEnum):

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cranopt._arrays import Complexes
-from cranopt._notices import warn
-from cranopt._validate import choice
+from cranopt._support.arrays import Complexes
+from cranopt._support.notices import warn
+from cranopt._support.validate import choice
 from cranopt.cli.catalogue import DESIGN, FILE, MODEL, POWER, SOLVING
 from cranopt.cli.quantities import Context
 from cranopt.cli.settings import Settings, flag_of
@@ -15,10 +15,11 @@ from cranopt.io import load, load_channels
 from cranopt.io.archive import is_archive
 from cranopt.io.channels import UnnamedAxesError
 from cranopt.io.layouts import LAYOUTS
-from cranopt.power import PowerModel
-from cranopt.presets import preset
-from cranopt.problem import Problem
-from cranopt.result import Design, Objective, Result
+from cranopt.model.objectives import Objective
+from cranopt.model.power import PowerModel
+from cranopt.model.presets import preset
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result
 
 _EXAMPLES = {"noise_power": "--noise=-113dBm", "max_rrh_power": "--max-rrh-power 30dBm"}
 
@@ -49,7 +50,7 @@ def solve_arguments(settings: Settings) -> dict[str, Any]:
 
 def method_options(method: str, values: Mapping[str, Any]) -> Any:
     """Return a method's typed options."""
-    from cranopt.methods import METHODS
+    from cranopt.solving.methods import METHODS
 
     kind = METHODS[choice("method", method, METHODS)].options
     names = [field.name for field in dataclasses.fields(kind)]

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from cranopt import units
-from cranopt._validate import choice
-from cranopt.power import NATS_PER_UNIT
+from cranopt._support.validate import choice
+from cranopt.model.power import NATS_PER_UNIT
 
 _QUANTITY = re.compile(r"([+-]?(?:inf|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?))\s*([^\d\s.]\S*|)")
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}

@@ -13,7 +13,7 @@ from cranopt.cli.inputs import model_arguments, objective_of, read_channels, sol
 from cranopt.cli.settings import Given, Settings, read_toml
 from cranopt.io.layouts import LAYOUTS
 from cranopt.io.limits import naming, require_readable
-from cranopt.scenario import PAPER_ARGUMENTS
+from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS
 from cranopt.study.networks import cross
 
 _SIZES = ("rrhs", "users")

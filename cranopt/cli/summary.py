@@ -7,11 +7,12 @@ from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from cranopt._arrays import Bools
+from cranopt._support.arrays import Bools
 from cranopt.cli.terminal import percent, printable
-from cranopt.problem import Problem
-from cranopt.report import Report
-from cranopt.result import Design, Objective, Result, Status, Termination
+from cranopt.model.objectives import OBJECTIVES, Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result, Status, Termination
+from cranopt.scoring.report import Report
 
 _MEANINGS = {
     Status.OPTIMAL: "optimal, to within the gap",
@@ -40,7 +41,7 @@ def result_summary(result: Result, report: Report | None) -> RenderableType:
         facts.append((_label(name), _score(problem, name, result.objective)))
     if result.status != Status.INFEASIBLE:
         bound = _score(problem, name, result.bound) if math.isfinite(result.bound) else "none"
-        facts.append(("Lower bound" if name == Objective.MIN_POWER else "Upper bound", bound))
+        facts.append(("Lower bound" if OBJECTIVES[name].minimises else "Upper bound", bound))
     if result.objective is not None:
         facts.append(("Gap", percent(result.gap)))
     method = f"{result.method} on {result.backend}" if result.backend else result.method
@@ -87,21 +88,21 @@ def _network(problem: Problem) -> str:
 
 
 def _label(objective: Objective) -> str:
-    return "Power" if objective == Objective.MIN_POWER else objective.replace("_", " ").capitalize()
+    return OBJECTIVES[objective].name.capitalize()
 
 
 def _score(problem: Problem, objective: Objective, value: float) -> str:
     """Give a value of the objective in its own unit and, where possible, in Mbit/J or Mbit/s."""
-    if objective == Objective.MIN_POWER:
-        return f"{value:.6g} W"
-    per_watt = objective == Objective.ENERGY_EFFICIENCY
-    text = f"{value:.6g} {problem.rate_unit}/s/Hz{' per W' if per_watt else ''}"
+    traits = OBJECTIVES[objective]
+    text = f"{value:.6g} {traits.unit(problem.rate_unit)}"
+    if traits.bit_unit is None:
+        return text
     if (problem.weights != 1).any():
         return f"{text}, weighted"
     if problem.bandwidth is None:
         return text
     megabits = value * problem.nats_per_unit / math.log(2) * problem.bandwidth / 1e6
-    return f"{megabits:.6g} Mbit/{'J' if per_watt else 's'} ({text})"
+    return f"{megabits:.6g} M{traits.bit_unit} ({text})"
 
 
 def _indices(mask: Bools) -> str:

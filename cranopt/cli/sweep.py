@@ -11,12 +11,12 @@ import typer
 from typer import Argument, Option
 
 import cranopt
-from cranopt._validate import choice
+from cranopt._support.atomic import as_path
+from cranopt._support.validate import choice
 from cranopt.cli import options
 from cranopt.cli.exits import ExitCode, print_error, refusing_bad_input
 from cranopt.cli.study_file import read_study
 from cranopt.cli.terminal import make_console, printable, showing_warnings
-from cranopt.io.atomic import as_path
 
 if TYPE_CHECKING:
     from cranopt.study import Results

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.live import Live
 
-from cranopt._notices import InputWarning
-from cranopt.result import Progress
+from cranopt._support.notices import InputWarning
+from cranopt.model.result import Progress
 
 # Seconds of solving before the first line, and between lines on a terminal and in a log file.
 _FIRST_LINE = 0.5

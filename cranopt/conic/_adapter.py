@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.conic._adapter import whole_number
 from cranopt.conic.program import ConeProgram
 

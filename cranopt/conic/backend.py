@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol, runtime_checkable
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.conic.program import ConeProgram
 
 

@@ -4,7 +4,7 @@ A row is written as the affine expression ``constant + sum(factor * x[column])``
 the cone, so its entries of G are the negated factors. The caller allocates enough room.
 """
 
-from cranopt._jit import inline
+from cranopt._compile.jit import inline
 from cranopt.conic.program import ConeProgram
 
 

@@ -12,8 +12,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, signed
-from cranopt._jit import entry, kernel
+from cranopt._compile.jit import entry, kernel
+from cranopt._support.arrays import Floats, signed
 from cranopt.conic.program import ConeProgram
 
 EPSILON = float(np.finfo(np.float64).eps)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Indices, Record, new_record
+from cranopt._support.arrays import Floats, Indices, Record, new_record
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix

@@ -6,7 +6,7 @@ import math
 import time
 from typing import Any
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.conic._adapter import (
     answer_without_solver,
     borrowed_matrix,

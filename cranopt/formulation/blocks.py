@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Flags, Floats, Integers, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._sizes import require_memory
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Complexes, Flags, Floats, Integers, unsigned
+from cranopt._support.sizes import require_memory
 from cranopt.conic.builder import add_column, add_term, end_block, end_cone, end_row
 from cranopt.conic.program import ConeProgram
-from cranopt.formulation.network import OFF, Network, Radio, Ratio
+from cranopt.formulation.network import OFF, Network, Radio
+from cranopt.formulation.objectives import Ratio
 
 ABSENT = -1
 

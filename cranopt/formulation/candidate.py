@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Flags, Floats
-from cranopt._jit import entry, kernel
+from cranopt._compile.jit import entry, kernel
+from cranopt._support.arrays import Complexes, Flags, Floats
 from cranopt.formulation.network import ON, Network, Radio, amplitude_unit, real_antennas
-from cranopt.problem import Problem
-from cranopt.result import Design
+from cranopt.formulation.objectives import numerator
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design
 
 # A user with no minimum rate and less than this share of the sum rate is left unserved.
 _NEGLIGIBLE_SHARE = 1e-7
@@ -219,9 +220,7 @@ def ratio_of(network: Network, beams: Complexes, rates: Floats, links: Flags) ->
     """Return N / D."""
     ratio, start = network.ratio, network.radio.antenna_start
     users, rrhs = links.shape
-    worth, power = ratio.base_worth, ratio.base_power
-    for user in range(users):
-        worth += ratio.weight[user] * rates[user]
+    worth, power = numerator(ratio, rates), ratio.base_power
     for rrh in range(rrhs):
         wake = 0.0
         for user in range(users):
@@ -240,7 +239,7 @@ def ratio_of(network: Network, beams: Complexes, rates: Floats, links: Flags) ->
 
 
 @kernel
-def settle(network: Network, candidate: Candidate, price: float) -> float:
+def restore_feasibility(network: Network, candidate: Candidate, price: float) -> float:
     """Make the candidate feasible near its beams and rates. Return its ratio, or -inf.
 
     Only the power of each stream changes. A link is on where its beam is not zero, or where the
@@ -275,6 +274,6 @@ def settle(network: Network, candidate: Candidate, price: float) -> float:
 
 
 @entry
-def settle_candidate(network: Network, candidate: Candidate, price: float) -> float:
-    """`settle`, for Python."""
-    return settle(network, candidate, price)
+def restore_candidate(network: Network, candidate: Candidate, price: float) -> float:
+    """`restore_feasibility`, for Python."""
+    return restore_feasibility(network, candidate, price)

@@ -8,21 +8,26 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from cranopt.check import check
 from cranopt.conic.backend import Backend, Solution, SolveStatus
 from cranopt.conic.certificate import as_vector
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.network import Network
-from cranopt.problem import Problem
-from cranopt.result import Design, History, Objective, Progress, Termination
+from cranopt.model.objectives import OBJECTIVES, Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Cause, Design, History, Progress, Reason, Termination
+from cranopt.scoring.check import check
 
 # A reported bound lies this far beyond the proved one, to cover the rounding of scalar formulas.
 _BOUND_ROUNDING = 1e-12
+
+
+class WrongBoundError(RuntimeError):
+    """A checked design is better than a bound, so the proof of that bound has a fault."""
 
 
 @dataclass(kw_only=True)
@@ -50,7 +55,9 @@ class Job:
     bound: float = math.inf
     nodes: int = 0
     programs: int = 0
-    trouble: str | None = None
+    reason: Reason | None = None
+    # Why the method stopped, where its termination does not say it all.
+    cause: Cause | None = None
     began: float = field(default_factory=time.perf_counter)
     _stopped: bool = False
     _score: float | None = None
@@ -74,6 +81,7 @@ class Job:
         if not (report.feasible and value > self.value):
             return False
         self.design, self.value, self._score = design, value, report.objective
+        self._require_consistent()
         return True
 
     def offer(self, candidate: Candidate) -> bool:
@@ -81,8 +89,17 @@ class Job:
         return self.admit(candidate.design(self.problem))
 
     def tighten(self, bound: float) -> None:
-        """Record that no design but the best known one exceeds ``bound``; -inf for none at all."""
+        """Record that no design at all exceeds ``bound``; -inf says that there is none."""
         self.bound = min(self.bound, bound * (1.0 + _BOUND_ROUNDING))
+        self._require_consistent()
+
+    def _require_consistent(self) -> None:
+        if self.value > self.bound:
+            raise WrongBoundError(
+                f"a checked design has the {self.objective} {self._score!r}, beyond the bound of "
+                f"{self._convert(self.bound)!r}; this is a fault in cranopt, or a damaged "
+                "checkpoint, so please report it with the problem saved by cranopt.save"
+            )
 
     def is_closed(self) -> bool:
         """Return whether the design is proved to be within the gap, or the problem infeasible."""
@@ -107,19 +124,16 @@ class Job:
         except KeyboardInterrupt:
             self._stopped = True
         except Exception as error:  # noqa: BLE001 - a failed solve only weakens the bound
-            self.trouble = f"the back end raised {error!r}"
+            self.reason = Reason(Cause.BACKEND_ERROR, f"the back end raised {error!r}")
         return Solution(SolveStatus.FAILED, as_vector(None, columns), as_vector(None, rows))
 
     def progress(self, iteration: int) -> Progress:
         """Return the state in the user's terms."""
-        bound = self._convert(self.bound)
-        if self._score is not None and self.bound <= self.value:
-            bound = self._score
-        return Progress(iteration, self.seconds, self._score, bound)
+        return Progress(iteration, self.seconds, self._score, self._convert(self.bound))
 
     def _convert(self, value: float) -> float:
         """Convert between the ratio and the user's objective, either way."""
-        if self.objective != Objective.MIN_POWER:
+        if not OBJECTIVES[self.objective].minimises:
             return value
         return 1.0 / value if value > 0.0 else math.inf
 
@@ -184,16 +198,3 @@ def catching_interrupts(cancel: threading.Event) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-class Method(NamedTuple):
-    """A method: ``run(job, options)`` leaves its design, and any bound, in the job.
-
-    ``options`` is a dataclass. ``refuse(network)`` raises a ValueError that names what the method
-    cannot handle. Only a method that ``proves`` reports "infeasible".
-    """
-
-    run: Callable[[Job, Any], Termination]
-    options: type
-    proves: bool = False
-    refuse: Callable[[Network], None] | None = None

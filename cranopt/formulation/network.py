@@ -1,20 +1,16 @@
-"""The problem in noise units, with every objective as one ratio to maximise.
+"""The problem in noise units.
 
-    N / D,    N = base_worth + sum_k weight[k] r[k]
-              D = base_power + sum_b (wake_power[b] s[b] + link_power[b] sum_k x[k, b] r[k])
-                  + sum over antennas n of (amplitude_cost[b] u[n] + radiated_cost[b] u[n]^2)
-
-Rates are in nat/s/Hz, the noise is 1, and each antenna's amplitude u is at most 1. The sum rate
-has D = 1, and the least power has N = 1.
+Rates are in nat/s/Hz, the noise is 1, and each antenna's amplitude u is at most 1.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Bools, Complexes, Flags, Floats, Integers
-from cranopt.problem import Problem
-from cranopt.result import Objective
+from cranopt._support.arrays import Bools, Complexes, Flags, Floats, Integers
+from cranopt.formulation.objectives import Ratio, ratio_for
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
 
 OFF, ON, FREE = 0, 1, 2
 
@@ -35,18 +31,6 @@ class Radio(NamedTuple):
     link_norm: Floats
     link_peak: Floats
     margin: float
-
-
-class Ratio(NamedTuple):
-    """The constants of N / D."""
-
-    base_worth: float
-    weight: Floats
-    base_power: float
-    wake_power: Floats
-    link_power: Floats
-    amplitude_cost: Floats
-    radiated_cost: Floats
 
 
 class Network(NamedTuple):
@@ -74,7 +58,7 @@ def normalise(problem: Problem, objective: Objective = Objective.ENERGY_EFFICIEN
     """Return the network of a problem, with every allowed link free."""
     return Network(
         radio=_radio(problem),
-        ratio=_ratio(problem, objective),
+        ratio=ratio_for(problem, objective, amplitude_unit(problem)),
         capacity=problem.fronthaul_capacity * problem.nats_per_unit,
         min_rate=problem.min_rate * problem.nats_per_unit,
         links=np.ascontiguousarray(problem.allowed_links * np.int8(FREE)),
@@ -95,20 +79,4 @@ def _radio(problem: Problem) -> Radio:
         link_peak=magnitude.max(axis=2),
         # Nulling cancels terms as large as the channel, so its rounding grows with the SNR.
         margin=min(1e-3, 1e-10 + 1e-14 * float(link_sum.sum(axis=1).max())),
-    )
-
-
-def _ratio(problem: Problem, objective: Objective) -> Ratio:
-    model, unit = problem.rrh_power, amplitude_unit(problem)
-    counts_rate = float(objective != Objective.MIN_POWER)
-    counts_power = float(objective != Objective.SUM_RATE)
-    per_efficiency = counts_power / model.max_efficiency
-    return Ratio(
-        base_worth=1.0 - counts_rate,
-        weight=counts_rate * problem.weights / problem.nats_per_unit,
-        base_power=model.fixed + float(model.sleep.sum()) if counts_power else 1.0,
-        wake_power=counts_power * (model.active - model.sleep),
-        link_power=counts_power * model.processing / problem.nats_per_unit,
-        amplitude_cost=model.dynamic * np.sqrt(model.rating) * unit * per_efficiency,
-        radiated_cost=~model.dynamic * unit**2 * per_efficiency,
     )

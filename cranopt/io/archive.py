@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cranopt._support.atomic import as_path, atomic_write
 from cranopt._version import __version__
-from cranopt.io.atomic import as_path, atomic_write
 from cranopt.io.formats.npy import DAMAGE, member_variable, require_plain
 from cranopt.io.limits import (
     MAX_BYTES,
@@ -29,7 +29,8 @@ from cranopt.io.limits import (
     truncated,
 )
 
-FORMAT_VERSION = 1
+# Version 2 may hold names that version 1 lacks. A name that is absent stands for its default.
+FORMAT_VERSION = 2
 _HEADER = "cranopt.json"
 _ZIP_START = b"PK\x03\x04"
 

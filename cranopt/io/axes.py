@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._validate import choice, count
+from cranopt._support.validate import choice, count
 from cranopt.io.formats.variables import Array, Variable, join_parts
 
 _KEPT = ("draw", "user", "rrh", "antenna")

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes
-from cranopt._validate import choice, count, one_each, quantity
-from cranopt.io.atomic import PathLike, as_path
+from cranopt._support.arrays import Complexes
+from cranopt._support.atomic import PathLike, as_path
+from cranopt._support.validate import choice, count, one_each, quantity
 from cranopt.io.axes import arrange, fit_shape, parse_axes
 from cranopt.io.formats import open_variables
 from cranopt.io.formats.variables import Variable, pair, stack

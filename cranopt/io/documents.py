@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.problem import Problem
-from cranopt.report import Report
-from cranopt.result import Design, Objective, Result
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result
+from cranopt.scoring.report import Report
 
 SCHEMA_VERSION = 1
 
@@ -25,6 +26,7 @@ def result_json(result: Result, report: Report | None) -> str:
         status=result.status,
         termination=result.termination,
         reason=result.reason,
+        cause=result.cause,
         objective_name=result.objective_name,
         objective=result.objective,
         bound=result.bound,

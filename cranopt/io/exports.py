@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._validate import choice
-from cranopt.check import check
-from cranopt.io.atomic import PathLike, as_path, atomic_write
+from cranopt._support.atomic import PathLike, as_path, atomic_write
+from cranopt._support.validate import choice
 from cranopt.io.documents import SCHEMA_VERSION, result_json
 from cranopt.io.saved import save
-from cranopt.report import Report
-from cranopt.result import Result
+from cranopt.model.result import Result
+from cranopt.scoring.check import check
+from cranopt.scoring.report import Report
 
 _ENTRY_COLUMNS = ("user", "rrh", "antenna", "real", "imag", "link", "rate", "sinr")
 

@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from cranopt._frozen import Frozen
+from cranopt._support.atomic import PathLike, as_path
+from cranopt._support.frozen import Frozen
 from cranopt.io.archive import read_archive, write_archive
-from cranopt.io.atomic import PathLike, as_path
-from cranopt.power import PowerModel
-from cranopt.problem import Geometry, Problem
-from cranopt.result import Design, History, Result
+from cranopt.model.power import PowerModel
+from cranopt.model.problem import Geometry, Problem
+from cranopt.model.result import Design, History, Result
 
 _KINDS: dict[str, type[Problem | Design | Result]] = {
     "problem": Problem,

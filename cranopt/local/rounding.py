@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cranopt._arrays import Bools, Floats
+from cranopt._support.arrays import Bools, Floats
 from cranopt.formulation.network import OFF, Network
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cranopt._validate import count, number
+from cranopt._support.validate import count, number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._validate import number
+from cranopt._support.validate import number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from cranopt._validate import number
+from cranopt._support.validate import number
 
 
 def _check_efforts(options: object, *names: str) -> None:

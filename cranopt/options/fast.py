@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cranopt._validate import number
+from cranopt._support.validate import number
 
 
 @dataclass(frozen=True, kw_only=True)

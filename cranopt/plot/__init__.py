@@ -8,7 +8,7 @@ Examples
 """
 
 # ruff: noqa: E402
-from cranopt._extras import require
+from cranopt._support.extras import require
 
 require("matplotlib", "plot")
 

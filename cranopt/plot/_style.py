@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cranopt.result import Objective
+from cranopt.model.objectives import OBJECTIVES, Objective
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -74,8 +74,5 @@ def add_notice(ax: Axes, text: str) -> None:
 
 def objective_label(objective: str, rate_unit: str) -> str:
     """Return an objective's name and unit."""
-    return {
-        Objective.ENERGY_EFFICIENCY: f"energy efficiency ({rate_unit}/s/Hz per W)",
-        Objective.SUM_RATE: f"sum rate ({rate_unit}/s/Hz)",
-        Objective.MIN_POWER: "power (W)",
-    }[Objective(objective)]
+    traits = OBJECTIVES[Objective(objective)]
+    return f"{traits.name} ({traits.unit(rate_unit)})"

@@ -6,11 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from cranopt.check import check
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result
 from cranopt.plot._style import COLOURS, add_legend, add_notice, axes_or_new, label_axes
-from cranopt.problem import Problem
-from cranopt.report import Report
-from cranopt.result import Design, Objective, Result
+from cranopt.scoring.check import check
+from cranopt.scoring.report import Report
 
 _PART_NAMES = ("amplifiers", "active RRHs", "sleeping RRHs", "processing", "users and OLT")
 

@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cranopt._validate import choice, number
-from cranopt.io.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.validate import choice, number
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 

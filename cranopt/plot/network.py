@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Bools, Floats
+from cranopt._support.arrays import Bools, Floats
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result
 from cranopt.plot._style import COLOURS, GREY, add_legend, axes_or_new, label_axes
 from cranopt.plot.design import scored
-from cranopt.problem import Problem
-from cranopt.result import Design, Result
 
 # Beyond this many users, their numbers would hide the map.
 _MOST_NUMBERED = 30

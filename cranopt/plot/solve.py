@@ -7,7 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cranopt._validate import choice
+from cranopt._support.validate import choice
+from cranopt.model.result import Result
 from cranopt.plot._style import (
     COLOURS,
     LITERAL,
@@ -21,7 +22,6 @@ from cranopt.plot._style import (
 )
 from cranopt.plot.design import fronthaul_load, power_parts
 from cranopt.plot.network import network_map
-from cranopt.result import Result
 
 _X_LABELS = {"seconds": "time (s)", "iteration": "iteration"}
 

@@ -10,8 +10,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cranopt._arrays import Floats
-from cranopt._validate import choice
+from cranopt._support.arrays import Floats
+from cranopt._support.validate import choice
 from cranopt.plot._style import (
     LITERAL,
     add_legend,

@@ -8,11 +8,11 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._validate import choice, count
+from cranopt._support.atomic import PathLike, as_path
+from cranopt._support.validate import choice, count
 from cranopt._version import __version__
-from cranopt.io.atomic import PathLike, as_path
-from cranopt.problem import Problem
-from cranopt.result import Objective
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
 from cranopt.study.batch import Batch, Task
 from cranopt.study.contenders import Contender, Methods, contenders_of
 from cranopt.study.driver import Backlog, Pack, drive

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from cranopt._version import __version__
-from cranopt.problem import Problem
-from cranopt.result import Objective
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
 from cranopt.study.networks import Arguments, build_problem
 from cranopt.study.row import Row, error_row, solve_row
 
@@ -69,8 +69,7 @@ def _unpacked(content: bytes) -> Any:
     """Load a method that the driver pickled, and get its kernels ready."""
     how = pickle.loads(content)
     if not callable(how):
-        from cranopt.api import warm_up
-        from cranopt.study.compiling import once_per_machine
+        from cranopt.solving.api import warm_up
 
-        once_per_machine(lambda: warm_up(how))
+        warm_up(how)
     return how

@@ -5,9 +5,9 @@ import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from cranopt._validate import choice
-from cranopt.problem import Problem
-from cranopt.result import Objective
+from cranopt._support.validate import choice
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
 from cranopt.study.fingerprint import fingerprint
 from cranopt.study.networks import plain
 
@@ -73,7 +73,7 @@ def _contender(
     if callable(method):
         _require_one_argument(method)
         return Contender(label, method, {"method": "function", "code": fingerprint(method)})
-    from cranopt.request import Request
+    from cranopt.solving.request import Request
 
     own = method if isinstance(method, Mapping) else {"method": method}
     for name in own:

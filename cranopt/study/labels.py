@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Complexes
-from cranopt._validate import choice
-from cranopt.io.atomic import PathLike, as_path, atomic_write, require_writable
-from cranopt.problem import Problem
-from cranopt.result import Design
+from cranopt._support.arrays import Complexes
+from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.validate import choice
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design
 from cranopt.study.row import Row
 
 VERSION = 1

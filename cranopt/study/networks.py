@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._validate import choice, count
-from cranopt.power import PowerModel
-from cranopt.problem import Problem
-from cranopt.scenario import PAPER_ARGUMENTS, random_problem
+from cranopt._support.validate import choice, count
+from cranopt.model.power import PowerModel
+from cranopt.model.problem import Problem
+from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS, random_problem
 
 # Flat arguments of `random_problem`, `Problem` and `PowerModel`, as values that JSON can hold.
 Arguments: TypeAlias = dict[str, Any]

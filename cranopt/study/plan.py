@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._notices import warn
+from cranopt._support.notices import warn
 from cranopt._version import __version__
 from cranopt.study.batch import Task
 from cranopt.study.contenders import Contender

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
-from cranopt._extras import require
+from cranopt._support.extras import require
 from cranopt.study.batch import Batch, run_batch
 from cranopt.study.row import Row
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Floats
-from cranopt._validate import choice, count
-from cranopt.io.atomic import PathLike
-from cranopt.problem import Problem
-from cranopt.result import Design, Objective, Status
+from cranopt._support.arrays import Floats
+from cranopt._support.atomic import PathLike
+from cranopt._support.validate import choice, count
+from cranopt.model.objectives import OBJECTIVES, Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Status
 from cranopt.study.labels import write_labels
 from cranopt.study.networks import build_problem
 from cranopt.study.plan import Plan
@@ -156,7 +157,7 @@ class Results:
                 own["objective"],
                 other["objective"],
                 other["bound"],
-                minimise=self.objective == Objective.MIN_POWER,
+                minimise=OBJECTIVES[self.objective].minimises,
             )
             lower, upper = mean_interval(least, confidence), mean_interval(most, confidence)
             records.append(

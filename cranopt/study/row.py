@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt.check import check
-from cranopt.problem import Problem
-from cranopt.report import Report
-from cranopt.result import Design, Objective, Result, Status, Termination
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result, Status, Termination
+from cranopt.scoring.check import check
+from cranopt.scoring.report import Report
 
 REJECTED, ERROR = "rejected", "error"
 _LONGEST_ERROR = 1000
@@ -49,7 +50,7 @@ def solve_row(how: Any, problem: Problem, objective: Objective) -> Row:
         # A function's Result may be of another problem, so its bound and status are not taken.
         design = answer.design if isinstance(answer, Result) else answer
     else:
-        from cranopt.api import carry_out
+        from cranopt.solving.api import carry_out
 
         result = carry_out(how, problem, None)
         if result.termination == Termination.INTERRUPTED:

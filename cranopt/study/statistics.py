@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt._validate import number
+from cranopt._support.arrays import Floats
+from cranopt._support.validate import number
 
 
 def mean_interval(sample: Floats, confidence: float) -> dict[str, float]:

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cranopt.io.atomic import require_writable
+from cranopt._support.atomic import require_writable
 from cranopt.study.batch import Task
 from cranopt.study.lock import acquire
 from cranopt.study.row import Row

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._extras import require
-from cranopt._validate import choice, read_only
-from cranopt.io.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.extras import require
+from cranopt._support.validate import choice, read_only
 
 VERSION = 1
 _MOST_PRINTED = 60

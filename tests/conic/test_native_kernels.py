@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
-from cranopt._lanes import LANES, padded
+from cranopt._compile.lanes import LANES, padded
 from cranopt.conic.native import arrow, cones
 from tests.strategies import seeds
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import psutil
 
 from cranopt import random_problem, solve
-from cranopt.methods import METHODS
+from cranopt.solving.methods import METHODS
 
 _RUNS = [(method, "native") for method in METHODS]
 _RUNS += [("exact", backend) for backend in ("ecos", "scs", "clarabel")]

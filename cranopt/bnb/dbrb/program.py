@@ -6,7 +6,7 @@ arrive with real amplitudes and the streams whose lowest rate is 0 are left out.
 
 import math
 
-from cranopt._jit import kernel
+from cranopt._compile.jit import kernel
 from cranopt.bnb.box import Box
 from cranopt.bnb.dbrb.reduction import strongest_signal
 from cranopt.bnb.dbrb.setting import OUTWARD, Setting

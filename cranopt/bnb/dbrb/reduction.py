@@ -7,19 +7,17 @@ ratio is at most the target. A target of 0 cuts off nothing.
 
 import math
 
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
 from cranopt.bnb.box import Box, align_flags, least_circuit_power, least_link_price
 from cranopt.bnb.dbrb.setting import OUTWARD, Setting
-from cranopt.formulation.network import FREE, OFF, ON, Network, Ratio
+from cranopt.formulation.network import FREE, OFF, ON, Network
+from cranopt.formulation.objectives import Ratio, numerator
 
 
 @inline
-def most_worth(ratio: Ratio, box: Box) -> float:
+def most_utility(ratio: Ratio, box: Box) -> float:
     """Return N at the upper vertex."""
-    worth = ratio.base_worth
-    for user in range(len(box.rate_high)):
-        worth += ratio.weight[user] * box.rate_high[user]
-    return worth * OUTWARD
+    return numerator(ratio, box.rate_high) * OUTWARD
 
 
 @kernel
@@ -86,7 +84,7 @@ def may_beat(network: Network, setting: Setting, box: Box, target: float) -> boo
         if _least_load(box, rrh) > network.capacity[rrh] * OUTWARD:
             return False
     ratio = network.ratio
-    return target <= 0.0 or most_worth(ratio, box) > target * least_power(ratio, setting, box)
+    return target <= 0.0 or most_utility(ratio, box) > target * least_power(ratio, setting, box)
 
 
 @kernel
@@ -122,7 +120,7 @@ def _lower_high_draws(ratio: Ratio, setting: Setting, box: Box, target: float) -
     rrhs, budget = len(box.rrhs), math.inf
     if target > 0.0 and setting.draw_price > 0.0:
         others = least_other_power(ratio, box, setting.tight_bounds)
-        budget = most_worth(ratio, box) / target - others
+        budget = most_utility(ratio, box) / target - others
     spare = budget - _sum_of_least_draws(box)
     for rrh in range(rrhs):
         most = 0.0 if box.rrhs[rrh] == OFF else setting.most_draw[rrh]
@@ -134,7 +132,7 @@ def _lower_high_draws(ratio: Ratio, setting: Setting, box: Box, target: float) -
 @kernel
 def _raise_low_rates(ratio: Ratio, setting: Setting, box: Box, target: float) -> None:
     """Raise each rate to where N can exceed target D, with the other rates at their highest."""
-    surplus = most_worth(ratio, box) - target * least_power(ratio, setting, box)
+    surplus = most_utility(ratio, box) - target * least_power(ratio, setting, box)
     for user in range(len(box.rate_low)):
         if target > 0.0 and ratio.weight[user] > 0.0:
             needed = box.rate_high[user] - surplus / ratio.weight[user]

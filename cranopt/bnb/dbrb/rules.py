@@ -6,18 +6,19 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cranopt._arrays import Complexes, Integers, Record
-from cranopt._jit import implements, kernel
+from cranopt._compile.jit import implements, kernel
+from cranopt._support.arrays import Complexes, Integers, Record
 from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Box, Split
 from cranopt.bnb.dbrb.program import build_program, choose_units, extent_of
-from cranopt.bnb.dbrb.reduction import least_power, most_worth, reduce_box
+from cranopt.bnb.dbrb.reduction import least_power, most_utility, reduce_box
 from cranopt.bnb.dbrb.setting import OUTWARD, Setting
 from cranopt.bnb.rules import DISCARD, SOLVE, SPLIT, Node, absorb, note_split, prepare
 from cranopt.conic.certificate import certified_bound
 from cranopt.formulation.blocks import BeamColumns, Extent, read_beams
-from cranopt.formulation.candidate import settle
+from cranopt.formulation.candidate import restore_feasibility
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import FREE, Network, Ratio
+from cranopt.formulation.network import FREE, Network
+from cranopt.formulation.objectives import Ratio
 from cranopt.options.dbrb import DbrbOptions
 
 # An interval narrower than this share of its high end is not split.
@@ -71,7 +72,7 @@ def choose_split(ratio: Ratio, setting: Setting, box: Box) -> Split:
 @kernel
 def _bound_and_split(ratio: Ratio, setting: Setting, box: Box, state: Record) -> float:
     """Lower the box's bound, and note how to split it. Return the least D."""
-    worth, power = most_worth(ratio, box), least_power(ratio, setting, box)
+    worth, power = most_utility(ratio, box), least_power(ratio, setting, box)
     if power > 0.0:
         state["bound"] = min(state["bound"], worth / power)
     note_split(state, choose_split(ratio, setting, box))
@@ -124,7 +125,7 @@ def _absorb(rules: DbrbRules, node: Node) -> int:
     network, setting, box, state = rules.network, rules.setting, node.box, node.state
     total, candidate, start = len(box.rrhs), node.candidate, network.radio.antenna_start
     scale = choose_units(setting, box, rules.columns)
-    least_draw = certified_bound(node.program, node.dual, node.pull) / (scale * OUTWARD)
+    least_draw = certified_bound(node.program, node.dual, node.dual_residual) / (scale * OUTWARD)
     if least_draw == math.inf or least_draw > box.level_high[total]:
         return DISCARD
     if setting.keeps_total:
@@ -140,5 +141,5 @@ def _absorb(rules: DbrbRules, node: Node) -> int:
         drop_weak_links(start, box, setting.link_threshold, candidate.beams)
         for user in range(len(box.rate_low)):
             candidate.rates[user] = box.rate_low[user]
-        state["candidate"] = settle(network, candidate, state["target"])
+        state["candidate"] = restore_feasibility(network, candidate, state["target"])
     return SPLIT

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import Ratio, normalise
+from cranopt.formulation.network import normalise
+from cranopt.formulation.objectives import FORMS, Ratio
 from cranopt.options.dbrb import DbrbOptions
-from cranopt.result import Objective
 
 # Each limit moves outward by this much, to cover its rounding.
 OUTWARD = 1.0 + 1e-12
@@ -48,6 +48,6 @@ class Setting(NamedTuple):
             keeps_total=options.improved_branching or options.improved_bounds,
             link_threshold=options.link_threshold,
             watts=watts,
-            draw_price=float(job.objective != Objective.SUM_RATE),
+            draw_price=float(FORMS[job.objective].counts_power),
             most_draw=most * OUTWARD,
         )

@@ -2,8 +2,8 @@
 
 import math
 
-from cranopt._arrays import Complexes, Floats
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Complexes, Floats
 from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Box, Split, has_link
 from cranopt.bnb.exact.solutions import Relaxed
 from cranopt.formulation.network import FREE, OFF, Network, Radio

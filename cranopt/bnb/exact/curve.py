@@ -6,9 +6,9 @@ It is concave up to r = ln 2, where its slope (1 + a^2) / (2a) is least, at 1, a
 import math
 from typing import NamedTuple
 
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
 
-BEND = math.log(2.0)
+INFLECTION = math.log(2.0)
 
 
 class Arc(NamedTuple):
@@ -37,7 +37,7 @@ def arc_of(rate_low: float, rate_high: float) -> Arc:
     """Return the arc between two rates."""
     low, high = need(rate_low), need(rate_high)
     slope_low, slope_high = 1.0, 0.5 * (high + 1.0 / max(high, 1.0))
-    if rate_low >= BEND:
+    if rate_low >= INFLECTION:
         slope_low = 0.5 * (low + 1.0 / low)
     elif rate_high > 0.0:
         # (high - low) / (rate_high - rate_low), free of cancellation
@@ -46,7 +46,7 @@ def arc_of(rate_low: float, rate_high: float) -> Arc:
             (1.0 + low * low) * (math.expm1(width) / width if width > 0.0 else 1.0) / (high + low)
         )
         slope_high = max(slope_high, chord)
-        if rate_high <= BEND:
+        if rate_high <= INFLECTION:
             slope_low = chord
     return Arc(rate_low, rate_high, low, high, slope_low, slope_high)
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from cranopt._arrays import Flags, Floats
-from cranopt._jit import inline, kernel
-from cranopt._lanes import (
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import (
     LANES,
     Lanes,
     larger,
@@ -15,10 +14,12 @@ from cranopt._lanes import (
     spread,
     store,
 )
+from cranopt._support.arrays import Flags, Floats
 from cranopt.bnb.box import Box
 from cranopt.bnb.exact.curve import need
 from cranopt.bnb.exact.cuts import Cuts, arc_at, refresh_arcs
-from cranopt.formulation.network import FREE, OFF, ON, Network, Radio, Ratio
+from cranopt.formulation.network import FREE, OFF, ON, Network, Radio
+from cranopt.formulation.objectives import Ratio
 
 
 @inline

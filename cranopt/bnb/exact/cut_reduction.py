@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 
-from cranopt._arrays import Flags, Floats, Integers, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import (
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import (
     LANES,
 )
+from cranopt._support.arrays import Flags, Floats, Integers, unsigned
 from cranopt.bnb.box import Box, has_link, least_link_price
 from cranopt.bnb.exact.curve import Arc, peak
 from cranopt.bnb.exact.cuts import Cuts, arc_at, first_field, refresh_arcs
 from cranopt.bnb.exact.reduction import OUTWARD
-from cranopt.formulation.network import FREE, OFF, ON, Network, Ratio
+from cranopt.formulation.network import FREE, OFF, ON, Network
+from cranopt.formulation.objectives import Ratio
 
 
 @inline

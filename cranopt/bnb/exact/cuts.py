@@ -19,12 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Record, new_record, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import (
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import (
     LANES,
     aligned_zeros,
 )
+from cranopt._support.arrays import Complexes, Floats, Record, new_record, unsigned
 from cranopt.bnb.exact.curve import Arc, arc_of
 from cranopt.bnb.exact.reduction import Pools
 from cranopt.bnb.exact.relaxation import LEVEL, SIGNAL, Layout

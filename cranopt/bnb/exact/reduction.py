@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats, Integers
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats, Integers
 from cranopt.bnb.box import Box, has_link, least_circuit_power, least_link_price
 from cranopt.bnb.exact.curve import need
-from cranopt.formulation.network import FREE, OFF, ON, Network, Radio, Ratio
+from cranopt.formulation.network import FREE, OFF, ON, Network, Radio
+from cranopt.formulation.objectives import Ratio
 
 # Each tightened limit moves outward by this much, to cover its rounding.
 OUTWARD = 1.0 + 1e-12

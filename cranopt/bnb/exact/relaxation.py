@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Integers
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Floats, Integers
 from cranopt.bnb.box import Box, least_link_price
-from cranopt.bnb.exact.curve import BEND, Region, arc_of, peak, region_of
+from cranopt.bnb.exact.curve import INFLECTION, Region, arc_of, peak, region_of
 from cranopt.bnb.exact.reduction import Pools, pool_capacity, pool_uses, strongest_signal
 from cranopt.conic import builder
 from cranopt.conic.builder import add_column, add_term, end_row
@@ -155,7 +155,7 @@ def _add_user_rows(
         end_row(program, stretch)
 
     region = region_of(arc, level_low, level_high, strongest)
-    if rate_low < BEND:  # Elsewhere, the first of the other cuts implies this one.
+    if rate_low < INFLECTION:  # Elsewhere, the first of the other cuts implies this one.
         _add_cut(program, first, region, 0.0, signal_unit)
     # In logarithms: the slopes that touch the near arc span ``near``, and those that touch the
     # far one begin at ``shift``. Slopes in the hole between them would add nothing.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Record, new_record
-from cranopt._jit import implements, inline, kernel
+from cranopt._compile.jit import implements, inline, kernel
+from cranopt._support.arrays import Floats, Record, new_record
 from cranopt.bnb.box import EDGE, Box, align_flags, least_circuit_power
 from cranopt.bnb.exact import reduction
 from cranopt.bnb.exact.branching import choose_split, split_rrh
@@ -21,9 +21,11 @@ from cranopt.bnb.exact.solutions import Relaxed, read_solution, solution_at, sta
 from cranopt.bnb.rules import DISCARD, SOLVE, SPLIT, Node, absorb, note_split, prepare
 from cranopt.conic.certificate import certified_bound
 from cranopt.formulation.blocks import Extent
-from cranopt.formulation.candidate import settle
+from cranopt.formulation.candidate import restore_feasibility
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import Network, Ratio
+from cranopt.formulation.network import Network
+from cranopt.formulation.objectives import numerator
+from cranopt.model.support import BASIC, Support
 
 # The program's cost is scaled so that the box's largest N is this much.
 _COST_SCALE = 4.0
@@ -60,6 +62,7 @@ class ExactRules(NamedTuple):
 class Exact:
     """The method, for the driver."""
 
+    support = Support(BASIC)
     dive_share = 0.1
 
     def allocate(self, job: Job) -> tuple[ExactRules, Node, Extent]:
@@ -108,7 +111,7 @@ def _reduce(
     amplifiers = reduction.least_amplifier_power(radio, ratio, box)
     circuits = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs)
     notes["least_power"] = reduction.least_power(ratio, box, amplifiers)
-    notes["constant"] = ratio.base_worth + _bonus(state) - target * circuits
+    notes["constant"] = ratio.base_utility + _bonus(state) - target * circuits
     if notes["surplus"] < math.inf:  # The fronthaul has been looked at already.
         return True
     constant = notes["constant"] - target * amplifiers
@@ -135,14 +138,6 @@ def _use_cuts(
             if not _note_surplus(state, notes, surplus):
                 return False
     return True
-
-
-@inline
-def _largest_worth(ratio: Ratio, box: Box) -> float:
-    worth = ratio.base_worth
-    for user in range(len(box.rate_high)):
-        worth += ratio.weight[user] * box.rate_high[user]
-    return worth
 
 
 @inline
@@ -204,7 +199,7 @@ def _prepare(rules: ExactRules, node: Node) -> int:
         and _reduce(network, rules.pools, reach, box, state, notes)
     ):
         return DISCARD
-    worth = _largest_worth(network.ratio, box)
+    worth = numerator(network.ratio, box.rate_high)
     if _splits_unsolved(rules, box, state, notes["surplus"], worth):
         return SPLIT
     notes["scale"] = _COST_SCALE / (worth if worth > 0.0 else 1.0)
@@ -230,7 +225,7 @@ def _cost_of_solution(node: Node) -> float:
 @implements(absorb, ExactRules)
 def _absorb(rules: ExactRules, node: Node) -> int:
     network, box, state, notes, cuts = rules.network, node.box, node.state, rules.notes, rules.cuts
-    least_cost = certified_bound(node.program, node.dual, node.pull)
+    least_cost = certified_bound(node.program, node.dual, node.dual_residual)
     surplus = notes["constant"] - least_cost / notes["scale"]
     for row in range(node.program.used["rows"] if least_cost == -math.inf else 0):
         node.dual[row] = 0.0
@@ -261,5 +256,5 @@ def _absorb(rules: ExactRules, node: Node) -> int:
         overstated <= 2.0 * surplus + state["rel_gap"] * state["target"] * notes["least_power"]
         or not state["incumbent"] > 0.0
     ):
-        state["candidate"] = settle(network, candidate, state["target"])
+        state["candidate"] = restore_feasibility(network, candidate, state["target"])
     return SPLIT

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Integers
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Complexes, Floats, Integers
 from cranopt.bnb.box import Box
 from cranopt.bnb.exact.cuts import RING
 from cranopt.bnb.exact.relaxation import LEVEL, RATE, Layout

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Integers
-from cranopt._jit import kernel
-from cranopt._lanes import padded
+from cranopt._compile.jit import kernel
+from cranopt._compile.lanes import padded
+from cranopt._support.arrays import Floats, Integers
 from cranopt.bnb.box import Box
 from cranopt.bnb.exact.reduction import OUTWARD
 from cranopt.bnb.ladder.gains import Receivers, gain_of, measure_shares

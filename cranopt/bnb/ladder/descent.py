@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats, Integers
-from cranopt._jit import entry, inline
+from cranopt._compile.jit import entry, inline
+from cranopt._support.arrays import Flags, Floats, Integers
 from cranopt.bnb.box import EDGE, FLAG, Box, Split, keep_half
 from cranopt.bnb.exact.reduction import OUTWARD
 from cranopt.bnb.ladder.reduction import Room, reduce_box

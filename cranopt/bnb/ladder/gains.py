@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Integers, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, aligned_zeros, load, padded, spread, store, total
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, aligned_zeros, load, padded, spread, store, total
+from cranopt._support.arrays import Floats, Integers, unsigned
 from cranopt.formulation.network import Radio
 
 

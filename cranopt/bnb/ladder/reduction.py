@@ -2,7 +2,7 @@
 
 A box's levels are the uplink powers. For any prices m >= 0 on the fronthaul, N - t D is at most
 
-    base_worth - t (base_power + least draw) + sum_b (m[b] C[b] - t wake_power[b], if b is awake)
+    base_utility - t (base_power + least draw) + sum_b (m[b] C[b] - t wake_power[b], if b is awake)
     + sum_k max over k's choices of (weight[k] - sum over the set of (m + t link_power)) rate.
 
 So every link is paid for, and the users choose their sets apart from each other.
@@ -15,13 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats
 from cranopt.bnb.box import Box
 from cranopt.bnb.exact.reduction import OUTWARD
 from cranopt.bnb.ladder.choices import Choices, list_choices
 from cranopt.bnb.ladder.gains import Receivers
-from cranopt.formulation.network import FREE, OFF, ON, Network, Ratio
+from cranopt.formulation.network import FREE, OFF, ON, Network
+from cranopt.formulation.objectives import Ratio
 
 _MOST_PASSES = 4
 # A step of the prices aims this share of t D below the best bound so far.
@@ -109,7 +110,7 @@ def reduce_box(network: Network, room: Room, box: Box, price: Floats, threshold:
         if not list_choices(radio, room.receivers, room.choices, box):
             return False
         draw = full_draw * (_bent(least, 0.5) if by_amplitude else least)
-        constant = ratio.base_worth * OUTWARD - threshold * (ratio.base_power + draw) / OUTWARD
+        constant = ratio.base_utility * OUTWARD - threshold * (ratio.base_power + draw) / OUTWARD
         aim = _AIM * threshold * (circuits + draw)
         surplus = _lower_by_prices(network, room, box, price, threshold, constant, aim)
         if surplus <= 0.0:

@@ -7,7 +7,9 @@ from cranopt.bnb.ladder.reduction import pass_work
 from cranopt.bnb.team import Team
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
+from cranopt.model.support import BASIC, Support
 
+SUPPORT = Support(BASIC)
 # About 20 ms, after which Python gets to see signals and the clock.
 _SLICE_WORK = 1e8
 _MOST_RRHS = 12
@@ -17,9 +19,13 @@ _GROWTH, _PATIENCE = 2.5, 10.0
 _FIRST_STEP, _LEAST_STEP = 0.1, 0.002
 
 
-def fits_ladder(network: Network) -> bool:
-    """Return whether the sets of RRHs are few enough to list in every box."""
-    return len(network.capacity) <= _MOST_RRHS and pass_work(network) <= 0.5 * _SLICE_WORK
+def fits_ladder(job: Job) -> bool:
+    """Return whether the ladder knows the model, and can list the sets of RRHs in every box."""
+    return (
+        SUPPORT.covers(job.problem, job.objective)
+        and len(job.network.capacity) <= _MOST_RRHS
+        and pass_work(job.network) <= 0.5 * _SLICE_WORK
+    )
 
 
 def compile_ladder(network: Network) -> None:

@@ -12,9 +12,9 @@ What lies left of the diagonal is junk that nothing reads.
 
 from typing import NamedTuple
 
-from cranopt._arrays import Floats, Indices, Record, signed, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, load, spread, store, total
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, load, spread, store, total
+from cranopt._support.arrays import Floats, Indices, Record, signed, unsigned
 
 _ROWS_AT_ONCE = 4
 # A pivot below this share of its diagonal entry is rounding noise.

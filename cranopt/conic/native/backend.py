@@ -6,14 +6,14 @@ import time
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt._jit import entry
+from cranopt._compile.jit import entry
+from cranopt._support.arrays import Floats
 from cranopt.conic._adapter import positive_number, whole_number
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.certificate import as_vector, certify
 from cranopt.conic.native import interior
 from cranopt.conic.native.interior import Goal
-from cranopt.conic.native.workspace import Workspace, matrix_room, operations
+from cranopt.conic.native.workspace import Workspace, matrix_size, operations
 from cranopt.conic.program import ConeProgram
 
 _WARM_GAP = 1e-3
@@ -106,7 +106,7 @@ def _started_workspace(program: ConeProgram, primal: Floats, dual: Floats, gap: 
     work: Workspace = _per_thread.work
     if not _begin(program, work, primal, dual, gap):
         size = work.arrow.size
-        room = matrix_room(int(size["height"]), int(size["stride"]), 0)
+        room = matrix_size(int(size["height"]), int(size["stride"]), 0)
         work = _per_thread.work = Workspace.allocate(program, room)
         _begin(program, work, primal, dual, gap)
     return work

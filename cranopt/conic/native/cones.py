@@ -13,9 +13,9 @@ J = diag(1, -1, ..., -1), an axis w with w'Jw = 1 and a factor f,
 import math
 from typing import NamedTuple
 
-from cranopt._arrays import Floats, Indices, Record, signed
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, larger, largest, load, root, spread, store, total
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, larger, largest, load, root, spread, store, total
+from cranopt._support.arrays import Floats, Indices, Record, signed
 
 _ROOT_TWO = math.sqrt(2.0)
 # Just short of 1, so that a head cannot cancel another row's term into an exactly zero pivot.

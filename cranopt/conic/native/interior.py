@@ -13,9 +13,9 @@ as soon as that bound passes the cutoff, and on an empty program the bound grows
 import math
 from typing import NamedTuple
 
-from cranopt._arrays import Floats, Indices, signed
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, larger, largest, load, padded, spread, store, total
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, larger, largest, load, padded, spread, store, total
+from cranopt._support.arrays import Floats, Indices, signed
 from cranopt.conic.native import arrow
 from cranopt.conic.native.cones import Cones, centre, correction, steepness, unscale, update_scaling
 from cranopt.conic.native.normal import Plan, assemble, classify, make_plan

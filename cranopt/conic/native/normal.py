@@ -10,9 +10,9 @@ column would add d t t'. A program with one block so gives the plain dense norma
 
 from typing import NamedTuple
 
-from cranopt._arrays import Floats, Indices, Integers, signed, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, padded, spread, store
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, padded, spread, store
+from cranopt._support.arrays import Floats, Indices, Integers, signed, unsigned
 from cranopt.conic.native.arrow import Arrow, add_outer_products
 from cranopt.conic.program import ConeProgram
 

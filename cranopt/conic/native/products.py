@@ -1,8 +1,8 @@
 """Products with G and its transpose, from the plan: long rows in lanes, the rest entry by entry."""
 
-from cranopt._arrays import Floats, unsigned
-from cranopt._jit import kernel
-from cranopt._lanes import LANES, load, spread, store, total
+from cranopt._compile.jit import kernel
+from cranopt._compile.lanes import LANES, load, spread, store, total
+from cranopt._support.arrays import Floats, unsigned
 from cranopt.conic.native.arrow import Arrow, block_extent
 from cranopt.conic.native.normal import Plan
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Indices, Record, new_record
-from cranopt._jit import inline
-from cranopt._lanes import LANES, aligned_zeros, padded
+from cranopt._compile.jit import inline
+from cranopt._compile.lanes import LANES, aligned_zeros, padded
+from cranopt._support.arrays import Floats, Indices, Record, new_record
 from cranopt.conic.native.arrow import Arrow
 from cranopt.conic.native.cones import Cones
 from cranopt.conic.native.normal import SHORT_ROW, Plan
@@ -97,7 +97,7 @@ class Workspace(NamedTuple):
         )
 
 
-def matrix_room(height: int, widest_block: int, border: int) -> int:
+def matrix_size(height: int, widest_block: int, border: int) -> int:
     """Return the ``matrix_values`` for this many columns, spanning terms and dense terms in all."""
     return height * (padded(widest_block) + padded(border)) + LANES
 

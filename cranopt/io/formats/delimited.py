@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._notices import warn
+from cranopt._support.notices import warn
 from cranopt.io.formats.cells import Row, parse_number, split_rows
 from cranopt.io.formats.variables import Array, Node, Variable, in_memory, join_parts
 from cranopt.io.limits import FileError

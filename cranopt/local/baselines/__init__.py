@@ -1,16 +1,19 @@
 """The rivals that the paper and the textbooks compare with."""
 
 from cranopt.formulation.blocks import refuse_huge_programs
-from cranopt.formulation.job import Method
+from cranopt.formulation.method import Method
 from cranopt.local.baselines.group_sparse import group_sparse
 from cranopt.local.baselines.precoders import max_ratio, regularized_zf, zero_forcing
 from cranopt.local.baselines.wmmse import wmmse
+from cranopt.model.support import BASIC, Support
 from cranopt.options.baselines import GroupSparseOptions, PrecoderOptions, WmmseOptions
 
 METHODS = {
-    "wmmse": Method(wmmse, WmmseOptions, refuse=refuse_huge_programs),
-    "group_sparse": Method(group_sparse, GroupSparseOptions, refuse=refuse_huge_programs),
-    "zero_forcing": Method(zero_forcing, PrecoderOptions),
-    "regularized_zf": Method(regularized_zf, PrecoderOptions),
-    "max_ratio": Method(max_ratio, PrecoderOptions),
+    "wmmse": Method(wmmse, WmmseOptions, Support(BASIC), refuse=refuse_huge_programs),
+    "group_sparse": Method(
+        group_sparse, GroupSparseOptions, Support(BASIC), refuse=refuse_huge_programs
+    ),
+    "zero_forcing": Method(zero_forcing, PrecoderOptions, Support(BASIC)),
+    "regularized_zf": Method(regularized_zf, PrecoderOptions, Support(BASIC)),
+    "max_ratio": Method(max_ratio, PrecoderOptions, Support(BASIC)),
 }

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
-from cranopt.formulation.candidate import Candidate, settle_candidate
+from cranopt._support.arrays import Complexes, Floats
+from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import ON, Network
 from cranopt.local.baselines.links import link_powers, rrh_of_antennas
@@ -22,7 +22,7 @@ def settled(network: Network, beams: Complexes, rates: Floats) -> tuple[float, C
     """Return a feasible design near these beams and rates, and its ratio or -inf."""
     candidate = Candidate.allocate(network)
     candidate.beams[:], candidate.rates[:] = beams, rates
-    return settle_candidate(network, candidate, 0.0), candidate
+    return restore_candidate(network, candidate, 0.0), candidate
 
 
 def received(network: Network, beams: Complexes) -> tuple[Complexes, Floats]:
@@ -83,7 +83,7 @@ class Allocation:
         amplitude = np.sqrt(self.by_antenna @ power) + 1e-150
         drawn = self.circuit_power + self.amplitude_cost @ amplitude
         drawn += self.stream_cost @ power + self.rate_cost @ rates
-        value = (self.network.ratio.base_worth + self.weight @ rates) / drawn
+        value = (self.network.ratio.base_utility + self.weight @ rates) / drawn
         slope = self.stream_cost + (0.5 * self.amplitude_cost / amplitude) @ self.by_antenna
         gradient = np.append(value * slope * power, value * self.rate_cost - self.weight)
         return -value, gradient / drawn

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Bools, Complexes, Floats
+from cranopt._support.arrays import Bools, Complexes, Floats
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import ON, Network, normalise
 from cranopt.local.baselines.allocation import allocate_power
 from cranopt.local.baselines.links import link_powers, rrh_of_antennas, seat_links, usable_links
 from cranopt.local.baselines.program import BeamProgram, each
+from cranopt.model.objectives import Objective
+from cranopt.model.result import Termination
 from cranopt.options.baselines import GroupSparseOptions
-from cranopt.result import Objective, Termination
 
 # A link is dropped once its norm is below this share of its user's beam.
 _NEGLIGIBLE = 1e-4
@@ -153,7 +154,7 @@ def group_sparse(job: Job, options: GroupSparseOptions) -> Termination:
         best = fewer
     if best is not None:
         job.offer(best[1])
-    failed = best is None and job.trouble is not None
+    failed = best is None and job.reason is not None
     termination = job.stop_reason() or (Termination.NUMERICAL if failed else Termination.CONVERGED)
     job.report(steps + 1)
     return termination

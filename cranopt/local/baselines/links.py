@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Bools, Complexes, Floats, Integers
+from cranopt._support.arrays import Bools, Complexes, Floats, Integers
 from cranopt.formulation.network import ON, Network
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Bools, Complexes
+from cranopt._support.arrays import Bools, Complexes
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
 from cranopt.local.baselines.allocation import allocate_power
 from cranopt.local.baselines.links import rrh_of_antennas, seat_links, usable_links
+from cranopt.model.result import Termination
 from cranopt.options.baselines import PrecoderOptions
-from cranopt.result import Termination
 
 # A singular value below this share of the largest counts as zero.
 _RANK_CUTOFF = 1e-12

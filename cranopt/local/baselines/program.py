@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Bools, Complexes, Floats, Integers
+from cranopt._support.arrays import Bools, Complexes, Floats, Integers
 from cranopt.conic.arrays import program_from_arrays
 from cranopt.conic.backend import SolveStatus
 from cranopt.formulation.blocks import ABSENT

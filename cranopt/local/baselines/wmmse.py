@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Bools, Complexes, Floats
+from cranopt._support.arrays import Bools, Complexes, Floats
 from cranopt.formulation.blocks import ABSENT
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
@@ -25,8 +25,9 @@ from cranopt.local.baselines.group_sparse import least_power_beams
 from cranopt.local.baselines.links import link_powers, rrh_of_antennas, seat_links, usable_links
 from cranopt.local.baselines.precoders import directions, usual_ridge
 from cranopt.local.baselines.program import BeamProgram, each
+from cranopt.model.objectives import Objective
+from cranopt.model.result import Termination
 from cranopt.options.baselines import WmmseOptions
-from cranopt.result import Objective, Termination
 
 # tau is the power at which a link brings the best placed user this share of the noise.
 _SMOOTHING = 1e-3

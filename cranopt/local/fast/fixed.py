@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Record, new_record
-from cranopt._jit import kernel
+from cranopt._compile.jit import kernel
+from cranopt._support.arrays import Floats, Record, new_record
 from cranopt.formulation.network import Network
 from cranopt.local.fast.motion import Motion, expect_powers, move_uplink
 from cranopt.local.fast.point import POWER, SCORE, SHORTFALL, WATT_PRICE, Point
@@ -99,7 +99,7 @@ def _totals_after_step(
 ) -> tuple[float, float, float]:
     """Return N, D less the amplifiers, and the priced overload, at the step's rates."""
     ratio = network.ratio
-    worth, power, overload, shortfall = ratio.base_worth, ratio.base_power, 0.0, 0.0
+    worth, power, overload, shortfall = ratio.base_utility, ratio.base_power, 0.0, 0.0
     for user in range(len(step.rates)):
         worth += ratio.weight[user] * step.rates[user]
         shortfall += step.urgency[user] * max(0.0, network.min_rate[user] - step.rates[user])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import new_record
+from cranopt._support.arrays import new_record
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import OFF, ON, Network
@@ -14,8 +14,10 @@ from cranopt.local.fast.fixed import KEEP, FixedLinks
 from cranopt.local.fast.point import SCORE, Point
 from cranopt.local.fast.ranking import Options
 from cranopt.local.fast.search import LinkSearch
-from cranopt.result import Termination
+from cranopt.model.result import Cause, Termination
+from cranopt.model.support import BASIC, Support
 
+SUPPORT = Support(BASIC)
 # About 20 ms, after which Python gets to see signals and the clock.
 _SLICE_WORK = 5e7
 _GRACE = 1e7
@@ -52,6 +54,7 @@ def search_links(job: Job, effort: float) -> Termination:
         job.report(job.nodes)
         reason = reason or job.stop_reason()
         if finished or (reason and job.value > 0.0):
+            job.cause = None if reason else Cause.BUDGET_SPENT
             return reason or Termination.CONVERGED
         if reason:
             # There is no design to return yet, so the descent in hand is polished as it stands.

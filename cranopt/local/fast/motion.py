@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from cranopt._arrays import Floats
-from cranopt._jit import kernel
+from cranopt._compile.jit import kernel
+from cranopt._support.arrays import Floats
 from cranopt.local.fast.point import Point
 from cranopt.local.fast.uplink import LEAST_SINR, Uplink
 

@@ -2,8 +2,8 @@
 
 import math
 
-from cranopt._arrays import Flags, Floats, Integers, Record
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats, Integers, Record
 from cranopt.formulation.network import FREE, ON, Network
 from cranopt.local.fast.fixed import FixedLinks
 from cranopt.local.fast.point import WATT_PRICE, Point
@@ -97,7 +97,7 @@ def start_afresh(
             _add_strongest(
                 network, point, options, user, len(solver.receiver.antenna), NO_RRH, False
             )
-    worth, power = ratio.base_worth, ratio.base_power
+    worth, power = ratio.base_utility, ratio.base_power
     for user in range(users):
         solver.wanted[user] = max(network.min_rate[user], solver.wanted[user])
         worth += ratio.weight[user] * solver.wanted[user]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats
-from cranopt._jit import kernel
-from cranopt._lanes import aligned_zeros, padded
+from cranopt._compile.jit import kernel
+from cranopt._compile.lanes import aligned_zeros, padded
+from cranopt._support.arrays import Flags, Floats
 from cranopt.formulation.network import Network
 
 # The entries of ``Point.totals``.

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Record
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, aligned_zeros, load, store
-from cranopt.formulation.network import Radio, Ratio
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, aligned_zeros, load, store
+from cranopt._support.arrays import Floats, Record
+from cranopt.formulation.network import Radio
+from cranopt.formulation.objectives import Ratio
 from cranopt.local.fast.point import WATT_PRICE, Point
 from cranopt.local.fast.uplink import Uplink
 

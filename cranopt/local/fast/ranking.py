@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats, Integers
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats, Integers
 from cranopt.formulation.network import FREE, ON, Network
 from cranopt.local.fast.fixed import FixedLinks
 from cranopt.local.fast.point import WATT_PRICE, Point

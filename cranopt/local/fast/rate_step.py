@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Flags, Floats, Integers, Record
-from cranopt._jit import inline, kernel
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Flags, Floats, Integers, Record
 from cranopt.local.fast.point import Point
 
 _HELD, _ABOVE, _BELOW = range(3)

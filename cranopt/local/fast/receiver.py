@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Flags, Floats, Integers, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, aligned_zeros, load, padded, spread, store, total
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, aligned_zeros, load, padded, spread, store, total
+from cranopt._support.arrays import Complexes, Flags, Floats, Integers, unsigned
 
 
 class Receiver(NamedTuple):

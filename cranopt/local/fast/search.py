@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Integers, Record
-from cranopt._jit import entry, inline, kernel
-from cranopt.formulation.candidate import Candidate, settle
+from cranopt._compile.jit import entry, inline, kernel
+from cranopt._support.arrays import Floats, Integers, Record
+from cranopt.formulation.candidate import Candidate, restore_feasibility
 from cranopt.formulation.network import Network
 from cranopt.local.fast.fixed import KEEP, FixedLinks, optimise
 from cranopt.local.fast.moves import TRIED, best_option, kick, start_afresh, switch_rrh, take_option
@@ -251,7 +251,10 @@ def advance(network: Network, solver: FixedLinks, search: LinkSearch, candidate:
         if phase == POLISH:
             _read_design(solver, candidate)
             if _judge_polish(
-                search, scales, settle(network, candidate, trial.totals[WATT_PRICE]), spent
+                search,
+                scales,
+                restore_feasibility(network, candidate, trial.totals[WATT_PRICE]),
+                spent,
             ):
                 _keep_design(candidate, search.design)
                 state["unseen_best"] = True

@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Integers, unsigned
-from cranopt._jit import inline, kernel
-from cranopt._lanes import LANES, aligned_zeros, load, padded, spread, store
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, aligned_zeros, load, padded, spread, store
+from cranopt._support.arrays import Complexes, Floats, Integers, unsigned
 from cranopt.local.fast.point import Point
 from cranopt.local.fast.receiver import Receiver, append_links, listen_to, rows, unit_beam
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Bools, Floats, Integers
-from cranopt._jit import entry, kernel
+from cranopt._compile.jit import entry, kernel
+from cranopt._support.arrays import Bools, Floats, Integers
 from cranopt.conic.builder import add_column, end_block
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.blocks import (
@@ -86,7 +86,7 @@ def add_columns(
     """Add every column. The cost is ``worth / N + D / power`` plus the penalties."""
     ratio, start, unit = network.ratio, network.radio.antenna_start, columns.unit
     users, rrhs = network.links.shape
-    top_worth, top_load = ratio.base_worth, 1.0
+    top_utility, top_load = ratio.base_utility, 1.0
     for user in range(users):
         add_beam_columns(program, start, columns.beams, network.links, user, columns.served[user])
         if not columns.served[user]:
@@ -104,7 +104,7 @@ def add_columns(
         add_column(program, 0.0, -min(1.0, sinr) / unit, LARGEST_GROWTH)
         add_column(program, 0.0, 0.0, LARGEST_GROWTH)
         end_block(program)
-        top_worth += ratio.weight[user] * top * unit
+        top_utility += ratio.weight[user] * top * unit
         top_load += tangent.ceiling * top
 
     for rrh in range(rrhs):
@@ -121,7 +121,7 @@ def add_columns(
             columns.curvature[rrh] = add_column(program, cost, 0.0, top_load)
         if linked and network.capacity[rrh] < math.inf:
             columns.overload[rrh] = add_column(program, xi, 0.0, top_load)
-    columns.worth[0] = add_column(program, 0.0, 0.0, top_worth / worth)
+    columns.worth[0] = add_column(program, 0.0, 0.0, top_utility / worth)
     add_column(program, 1.0, 0.0, LARGEST_GROWTH)
     add_amplifier_columns(program, start, ratio, columns.beams, 1.0 / power)
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Bools, Complexes, Floats
-from cranopt._jit import entry
+from cranopt._compile.jit import entry
+from cranopt._support.arrays import Bools, Complexes, Floats
 from cranopt.formulation.network import FREE, ON, Network
 
 
@@ -100,7 +100,7 @@ def totals(network: Network, point: Iterate) -> tuple[float, float, float]:
     """Return N and D with levels in place of 0 and 1, and the load above the capacities."""
     ratio, start = network.ratio, network.radio.antenna_start
     users, rrhs = network.links.shape
-    worth, power, overload = ratio.base_worth, ratio.base_power, 0.0
+    worth, power, overload = ratio.base_utility, ratio.base_power, 0.0
     for user in range(users):
         worth += ratio.weight[user] * point.rates[user]
     for rrh in range(rrhs):

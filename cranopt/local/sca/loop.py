@@ -12,8 +12,9 @@ from cranopt.local.sca.columns import Columns, allocate_program, read_step
 from cranopt.local.sca.iterate import Iterate, measure, totals
 from cranopt.local.sca.step import write_step
 from cranopt.local.sca.strategies import Strategy
+from cranopt.model.objectives import OBJECTIVES
+from cranopt.model.result import Termination
 from cranopt.options.sca import L0Options, PenaltyOptions
-from cranopt.result import Objective, Termination
 
 # An answer that misses a limit, or lowers the objective, by more than this share has failed.
 _LARGEST_ERROR = 0.02
@@ -53,7 +54,7 @@ class Ascent:
                 return reason
             merit, gain = self.step()
             if record:
-                objective = math.exp(-merit if job.objective == Objective.MIN_POWER else merit)
+                objective = math.exp(-merit if OBJECTIVES[job.objective].minimises else merit)
                 distance = self.binary_distance()
                 job.report(job.programs, relaxed_objective=objective, binary_distance=distance)
             else:

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from cranopt._arrays import Bools
-from cranopt.formulation.candidate import Candidate, settle_candidate
+from cranopt._support.arrays import Bools
+from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import FREE, ON, Network
 from cranopt.local.rounding import link_sets, weakest_link
@@ -15,8 +15,8 @@ from cranopt.local.sca.iterate import Iterate, totals
 from cranopt.local.sca.loop import Ascent
 from cranopt.local.sca.start import least_power_start
 from cranopt.local.sca.strategies import FixedLinks, Strategy
+from cranopt.model.result import Termination
 from cranopt.options.sca import L0Options, PenaltyOptions
-from cranopt.result import Termination
 
 Options = TypeVar("Options", PenaltyOptions, L0Options)
 
@@ -118,7 +118,7 @@ def _restricted(fixed: Network, point: Iterate, links: Bools) -> Candidate | Non
     start = Candidate.allocate(fixed)
     start.beams[:] = point.beams * links.repeat(np.diff(fixed.radio.antenna_start), axis=1)
     start.rates[:] = point.rates
-    return start if settle_candidate(fixed, start, 0.0) > 0.0 else None
+    return start if restore_candidate(fixed, start, 0.0) > 0.0 else None
 
 
 def _polish(
@@ -137,5 +137,5 @@ def _offer(job: Job, point: Iterate | Candidate) -> None:
     """Repair a copy of the point, and hand it to the job if it is the best so far."""
     candidate = Candidate.allocate(job.network)
     candidate.beams[:], candidate.rates[:] = point.beams, point.rates
-    if settle_candidate(job.network, candidate, job.target) > job.value:
+    if restore_candidate(job.network, candidate, job.target) > job.value:
         job.offer(candidate)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt._jit import entry
+from cranopt._compile.jit import entry
+from cranopt._support.arrays import Floats
 from cranopt.conic import SolveStatus
 from cranopt.conic.builder import clear, end_block, end_cone, end_linear_rows, end_row
 from cranopt.conic.program import ConeProgram
@@ -19,11 +19,11 @@ from cranopt.formulation.blocks import (
     add_power_cones,
     add_received,
 )
-from cranopt.formulation.candidate import Candidate, settle_candidate
+from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import OFF, Network
 from cranopt.local.sca.columns import allocate_program
-from cranopt.result import Termination
+from cranopt.model.result import Termination
 
 # No step can revive a silent stream, so a user with no minimum rate starts at one of these
 # shares of the rate that it could reach alone, or of 1 nat: the first that is feasible.
@@ -68,7 +68,7 @@ def _reach(job: Job, network: Network, rates: Floats, gain: Floats) -> Candidate
     start.beams[present] = answer.primal[real] + 1j * answer.primal[real + 1]
     start.rates[:] = rates
     unlimited = network._replace(capacity=np.full_like(network.capacity, math.inf), min_rate=rates)
-    return start if settle_candidate(unlimited, start, 0.0) > -math.inf else Termination.NUMERICAL
+    return start if restore_candidate(unlimited, start, 0.0) > -math.inf else Termination.NUMERICAL
 
 
 @entry

@@ -12,7 +12,7 @@ A rotated cone a b >= |v|^2 is written (a + b) / 2 >= |((a - b) / 2, v)|.
 
 import math
 
-from cranopt._jit import entry, kernel
+from cranopt._compile.jit import entry, kernel
 from cranopt.conic.builder import add_term, clear, end_cone, end_linear_rows, end_row
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.blocks import (
@@ -111,7 +111,7 @@ def _add_user_rows(
     for user in range(len(point.rates)):
         if columns.served[user]:
             add_term(program, columns.user[user], network.ratio.weight[user] * unit / worth)
-    _add_row(program, columns.worth[0], -1.0, network.ratio.base_worth / worth)
+    _add_row(program, columns.worth[0], -1.0, network.ratio.base_utility / worth)
 
 
 @kernel

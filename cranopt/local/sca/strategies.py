@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.formulation.network import Network
 from cranopt.local.sca.iterate import Iterate, free_switches
 from cranopt.options.sca import L0Options, PenaltyOptions

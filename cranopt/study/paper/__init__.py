@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cranopt import plot
-from cranopt._validate import choice, count
-from cranopt.io.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
+from cranopt._support.validate import choice, count
 from cranopt.study.paper import convergence, large, small, timing
 from cranopt.study.paper.findings import Findings
 from cranopt.study.paper.plan import QUICK, Plan, Scale

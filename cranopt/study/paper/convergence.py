@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from cranopt._arrays import Floats
-from cranopt.api import solve
+from cranopt._support.arrays import Floats
+from cranopt.model.problem import Problem
+from cranopt.model.result import Result, Status, Termination
 from cranopt.plot._style import COLOURS, GREY, add_legend, label_axes, line_style, objective_label
-from cranopt.problem import Problem
-from cranopt.result import Result, Status, Termination
+from cranopt.solving.api import solve
 from cranopt.study import Results
 from cranopt.study.paper.findings import Findings, side_by_side, titled
 from cranopt.study.paper.measures import against_optimum, on_common_draws

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from cranopt import plot
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.plot._style import add_legend, label_axes, line_style
 from cranopt.study import Results
 from cranopt.study.paper.findings import Findings, side_by_side, table, titled

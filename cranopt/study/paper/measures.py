@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.study import Results
 from cranopt.study.paper.findings import table
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cranopt.model.problem import Problem
 from cranopt.options.dbrb import DbrbOptions
 from cranopt.options.sca import L0Options, PenaltyOptions
-from cranopt.problem import Problem
-from cranopt.scenario import random_problem
+from cranopt.scenarios.hexagonal import random_problem
 from cranopt.study import Results, sweep
 
 TINY = {"rrhs": 2, "users": 2}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cranopt import plot
-from cranopt._arrays import Floats
+from cranopt._support.arrays import Floats
 from cranopt.study.paper.findings import Findings, titled
 from cranopt.study.paper.measures import against_optimum, means, span, table_of_means
 from cranopt.study.paper.plan import (

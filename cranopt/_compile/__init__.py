@@ -1,0 +1,1 @@
+"""Compiling the kernels, their cache, and vector instructions."""

@@ -1,0 +1,1 @@
+"""What every part uses: array types, validation, size limits and warnings."""

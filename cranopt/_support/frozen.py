@@ -1,0 +1,44 @@
+"""Equality and pickling for frozen dataclasses that hold arrays."""
+
+from collections.abc import Mapping
+from dataclasses import Field, fields
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def rebuild(kind: type[T], arguments: dict[str, Any]) -> T:
+    """Call a constructor. Pickles name this function, so it must keep its name."""
+    return kind(**arguments)
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second, equal_nan=True)
+    if isinstance(first, Mapping):
+        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
+    return bool(first == second)
+
+
+class Frozen:
+    """Compares by value, and unpickles through the constructor, which locks the arrays again."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return keyword arguments that build an equal object."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: dict(v) if isinstance(v, Mapping) else v for name, v in values.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild, (type(self), self._arguments())
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        names = [field.name for field in fields(self) if field.compare]
+        return all(_same(getattr(self, name), getattr(other, name)) for name in names)
+
+    __hash__ = None  # type: ignore[assignment]

@@ -1,0 +1,134 @@
+"""Turn arguments into private, read-only arrays, or say what is wrong with them."""
+
+import math
+import reprlib
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cranopt._support.arrays import Bools, Complexes, Floats
+from cranopt._support.sizes import require_size
+
+ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
+NameT = TypeVar("NameT", bound=str)
+
+
+def read_only(array: ArrayT) -> ArrayT:
+    """Lock an array that nobody else holds, and return it."""
+    array.setflags(write=False)
+    return array
+
+
+def _numbers(name: str, value: object, kinds: str, needs: str) -> NDArray[Any]:
+    if isinstance(value, np.ma.MaskedArray) and np.any(value.mask):
+        raise ValueError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths; it must be {needs}") from None
+    if array.dtype.kind not in kinds:
+        raise TypeError(f"{name} must be {needs}, got {reprlib.repr(value)}")
+    return array
+
+
+def reals(name: str, value: object) -> Floats:
+    """Return a read-only copy as float64."""
+    array = _numbers(name, value, "iuf", "a real number or an array of them")
+    return read_only(np.array(array, dtype=np.float64, order="C"))
+
+
+def complexes(name: str, value: object) -> Complexes:
+    """Return a read-only copy of a [user, rrh, antenna] array as complex128."""
+    array = _numbers(name, value, "iufc", "a complex array [user, rrh, antenna]")
+    if array.ndim != 3 or array.size == 0:
+        raise ValueError(
+            f"{name} must have three non-empty axes [user, rrh, antenna], got shape "
+            f"{array.shape}; reshape it, with an axis of length 1 for a single RRH or antenna"
+        )
+    require_size(name, *array.shape)
+    return read_only(np.array(array, dtype=np.complex128, order="C"))
+
+
+def link_mask(name: str, value: object, shape: tuple[int, ...]) -> Bools:
+    """Return a read-only boolean copy of a [user, rrh] array of truth values, or of 0 and 1."""
+    array = _numbers(name, value, "biuf", "a boolean array [user, rrh]")
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape [user, rrh] = {shape}, got {array.shape}")
+    mask = np.array(array, dtype=np.bool_, order="C")
+    if array.dtype.kind != "b" and (mask != array).any():
+        raise ValueError(
+            f"{name} must hold only True and False, or 0 and 1, got {array[mask != array][0]}"
+        )
+    return read_only(mask)
+
+
+def quantity(
+    name: str, value: object, *, positive: bool = False, unlimited: bool = False
+) -> float | Floats:
+    """Return a float or a read-only vector, with no entry NaN or negative.
+
+    Zero is refused if `positive`, and infinity unless `unlimited`.
+    """
+    checked: float | Floats
+    if type(value) is float:
+        checked = low = high = value
+    else:
+        array = reals(name, value)
+        if array.ndim > 1 or array.size == 0:
+            raise ValueError(f"{name} must be one number or a flat list, got shape {array.shape}")
+        low, high = float(array.min()), float(array.max())
+        checked = array if array.ndim else low
+    low_is_valid = low > 0 if positive else low >= 0
+    if low_is_valid and (unlimited or high < math.inf):
+        return checked
+    needs = "positive" if positive else "zero or more"
+    needs += " (inf for no limit)" if unlimited else " and finite"
+    hint = ""
+    if low < 0 and name.endswith("_power"):
+        hint = "; powers are in watts, and x dBm is 10 ** (x / 10 - 3) W"
+    raise ValueError(f"{name} must be {needs}, got {high if low_is_valid else low}{hint}")
+
+
+def one_each(name: str, value: object, length: int, owner: str) -> NDArray[Any]:
+    """Spread one checked value over all owners, or confirm that there is one for each."""
+    array = np.asarray(value)
+    if array.ndim == 0:
+        return read_only(array.repeat(length))
+    if len(array) != length:
+        raise ValueError(
+            f"{name} must be one value or one per {owner} ({length}), got {len(array)} values"
+        )
+    return read_only(array)
+
+
+def count(name: str, value: object, *, least: int = 1) -> int:
+    """Return a whole number that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be a whole number, got {reprlib.repr(value)}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return int(value)
+
+
+def choice(name: str, value: object, choices: Iterable[NameT]) -> NameT:
+    """Return the choice that equals `value`."""
+    options = tuple(choices)
+    if isinstance(value, str) and value in options:
+        return options[options.index(value)]
+    names = [str(option) for option in options]
+    message = f"{name} must be one of {', '.join(map(repr, names))}, got {reprlib.repr(value)}"
+    if not isinstance(value, str):
+        raise TypeError(message)
+    close = get_close_matches(value.lower(), names, n=1)
+    raise ValueError(message + (f"; did you mean {close[0]!r}?" if close else ""))
+
+
+def number(name: str, value: object, *, positive: bool = True, unlimited: bool = True) -> float:
+    """Return one float; see `quantity`."""
+    checked = quantity(name, value, positive=positive, unlimited=unlimited)
+    if not isinstance(checked, float):
+        raise ValueError(f"{name} must be one number, got {checked}")
+    return checked

@@ -1,0 +1,73 @@
+"""Which power to split, and where."""
+
+import math
+
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Floats
+from cranopt.bnb.box import EDGE, NO_SPLIT, Box, Split
+from cranopt.bnb.interference_channel.bound import Terms, added_interference
+from cranopt.bnb.interference_channel.pairs import Pairs
+from cranopt.formulation.objectives import Ratio
+
+# An interval narrower than this share of its high end is not split.
+_NARROWEST = 1e-11
+# The share of a rate's error that counts against the user's own power.
+_OWN_SHARE = 0.5
+# Some blame for sheer width makes every interval that matters shrink in the end.
+_WIDTH_SHARE = 0.2
+
+
+@inline
+def _lay_blame(
+    pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float, blame: Floats
+) -> None:
+    """Share out, among the powers, how far the bound is above the surplus at its peak."""
+    low, high, users = box.level_low, box.level_high, len(blame)
+    for user in range(users):
+        blame[user] = 0.0
+    for user in range(users):
+        if high[user] == 0.0:
+            continue
+        gain, power, quiet = terms.gain[user], terms.power[user], terms.quiet[user]
+        value = max(terms.multiplier[user], terms.worth[user])
+        added, signal = added_interference(pairs, box, terms, user), pairs.direct[user] * power
+        lost = math.log1p(signal * added / (quiet * (quiet + added + signal)))
+        error = value * (lost - terms.harm[user] * added)
+        if error > 0.0:
+            blame[user] += _OWN_SHARE * error * (1.0 - low[user] / power)
+            for other in range(users):
+                heard = pairs.cross[user, other] * (terms.power[other] - low[other])
+                blame[other] += error * heard / added
+
+        first, middle, last = math.sqrt(low[user]), math.sqrt(power), math.sqrt(high[user])
+        above_secant = (middle - first) * (last - middle) / (first + last)
+        blame[user] += target * ratio.amplitude_cost[pairs.rrh[user]] * above_secant
+
+        width = high[user] - low[user]
+        earned = value * math.log1p(gain * width / (1.0 + gain * low[user]))
+        taken = (terms.price[user] - terms.draw_price[user]) * width
+        blame[user] += _WIDTH_SHARE * (earned + taken)
+
+
+@kernel
+def choose_split(
+    pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float, blame: Floats
+) -> Split:
+    """Return a cut of the power that is most to blame for the bound's error."""
+    low, high, users = box.level_low, box.level_high, len(blame)
+    _lay_blame(pairs, ratio, box, terms, target, blame)
+    where, most = -1, -math.inf
+    for user in range(users):
+        if high[user] - low[user] > _NARROWEST * high[user] and blame[user] > most:
+            where, most = user, blame[user]
+    if where < 0:
+        return Split(NO_SPLIT, 0, 0.0, True)
+
+    # Halve the range of log(1 + gain p) at the user who hears this power best.
+    loudest = terms.gain[where]
+    for user in range(users):
+        if high[user] > 0.0:
+            loudest = max(loudest, pairs.cross[user, where] / terms.quiet[user])
+    growth = math.sqrt((1.0 + loudest * high[where]) / (1.0 + loudest * low[where]))
+    at = low[where] + (high[where] - low[where]) / (1.0 + growth)
+    return Split(EDGE, users + where, at, terms.power[where] > at)

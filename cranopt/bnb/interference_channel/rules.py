@@ -1,0 +1,145 @@
+"""The rules for single-antenna pairs: reduce, bound in closed form, and split a power."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.jit import implements, inline, kernel
+from cranopt._support.arrays import Floats
+from cranopt.bnb.box import Box, align_flags, least_circuit_power
+from cranopt.bnb.interference_channel.bound import (
+    Terms,
+    amplifier_draw,
+    limit_by_surplus,
+    linearise,
+)
+from cranopt.bnb.interference_channel.branching import choose_split
+from cranopt.bnb.interference_channel.multipliers import tightest_surplus
+from cranopt.bnb.interference_channel.pairs import OUTWARD, Pairs
+from cranopt.bnb.interference_channel.signals import limit_by_signals
+from cranopt.bnb.rules import DISCARD, SPLIT, Node, note_split, prepare
+from cranopt.formulation.blocks import Extent
+from cranopt.formulation.candidate import Candidate, restore_feasibility
+from cranopt.formulation.job import Job
+from cranopt.formulation.network import Network
+from cranopt.formulation.objectives import Ratio
+from cranopt.model.support import BASIC, Support
+
+# Reduction repeats while a sweep leaves at most this share of the bound on the surplus.
+_GOOD_SWEEP = 0.9
+_MOST_SWEEPS = 20
+_AIMING_PASSES = 3
+
+
+class MonotoneRules(NamedTuple):
+    """The network, and what the rules note about the box in hand."""
+
+    network: Network
+    pairs: Pairs
+    terms: Terms
+    blame: Floats
+
+
+class Monotone:
+    """The method, for the driver. The network must be one that ``is_paired``."""
+
+    support = Support(BASIC)
+    dive_share = 0.1
+    solves_programs = False
+
+    def allocate(self, job: Job) -> tuple[MonotoneRules, Node, Extent]:
+        """Return fresh rules, a node that holds the first box, and the size of a node's work."""
+        network, users = job.network, job.problem.users
+        pairs = Pairs.of(network)
+        box = Box.whole(network, users)
+        box.level_high[:] = OUTWARD
+        box.rate_high[:] = network.capacity[pairs.rrh] * OUTWARD
+        rules = MonotoneRules(network, pairs, Terms.allocate(users), np.zeros(users))
+        no_program = Extent(1, 1, 1, 1, 1, 1)
+        # The driver estimates a node's work from the entries.
+        work = no_program._replace(entries=users * (500 + 10 * users))
+        return rules, Node.allocate(network, box, no_program), work
+
+
+@inline
+def _least_power(pairs: Pairs, ratio: Ratio, box: Box) -> float:
+    power = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs)
+    for user in range(len(pairs.rrh)):
+        rrh = pairs.rrh[user]
+        power += amplifier_draw(ratio, rrh, box.level_low[user])
+        power += ratio.link_power[rrh] * box.rate_low[user]
+    return power / OUTWARD
+
+
+@inline
+def _disturbance(pairs: Pairs, power: Floats, user: int) -> float:
+    disturbance = 1.0
+    for other in range(len(power)):
+        disturbance += pairs.cross[user, other] * power[other]
+    return disturbance
+
+
+@inline
+def _aim_at_rates(pairs: Pairs, box: Box, terms: Terms) -> None:
+    """Move the peak's powers toward the rates that the bound holds at an end of their interval."""
+    for _ in range(_AIMING_PASSES):
+        for user in range(len(pairs.rrh)):
+            rest = terms.worth[user] - terms.multiplier[user]
+            if rest != 0.0 and terms.power[user] > 0.0 and pairs.direct[user] > 0.0:
+                sinr = math.expm1(box.rate_high[user] if rest > 0.0 else box.rate_low[user])
+                signal = sinr * _disturbance(pairs, terms.power, user)
+                terms.power[user] = min(1.0, signal / pairs.direct[user])
+
+
+@kernel
+def _try_peak(
+    network: Network, pairs: Pairs, terms: Terms, candidate: Candidate, incumbent: float
+) -> float:
+    """Settle the peak's powers, if they may beat the incumbent. Return their ratio, or -inf."""
+    ratio = network.ratio
+    worth, drawn = ratio.base_utility, ratio.base_power
+    for user in range(len(pairs.rrh)):
+        rrh, power, rate = pairs.rrh[user], terms.power[user], network.min_rate[user]
+        if power > 0.0:
+            if terms.worth[user] > 0.0:
+                sinr = pairs.direct[user] * power / _disturbance(pairs, terms.power, user)
+                rate = max(rate, min(math.log1p(sinr), network.capacity[rrh]))
+            worth += ratio.weight[user] * rate
+            drawn += ratio.wake_power[rrh] + ratio.link_power[rrh] * rate
+            drawn += amplifier_draw(ratio, rrh, power)
+        candidate.rates[user] = rate
+        candidate.beams[user, network.radio.antenna_start[rrh]] = math.sqrt(power)
+    if worth > incumbent * drawn:
+        return restore_feasibility(network, candidate, max(incumbent, 0.0))
+    return -math.inf
+
+
+@implements(prepare, MonotoneRules)
+def _prepare(rules: MonotoneRules, node: Node) -> int:
+    pairs, terms, ratio = rules.pairs, rules.terms, rules.network.ratio
+    box, state = node.box, node.state
+    target, has_incumbent, before = state["target"], state["incumbent"] >= 0.0, math.inf
+    for sweep in range(_MOST_SWEEPS):
+        if not (align_flags(box) and limit_by_signals(pairs, box, terms.quiet, terms.spread)):
+            return DISCARD
+        linearise(pairs, ratio, box, terms, target)
+        if sweep == 0:
+            for user in range(len(pairs.rrh)):
+                terms.multiplier[user] = max(0.0, terms.worth[user])
+        surplus = tightest_surplus(pairs, ratio, box, terms, target)
+        if surplus <= 0.0 and has_incumbent:
+            return DISCARD
+        if surplus > 0.0:
+            state["bound"] = min(state["bound"], target + surplus / _least_power(pairs, ratio, box))
+        # The split reads the terms, so the box must not change after the last of them.
+        if not (has_incumbent and surplus < _GOOD_SWEEP * before and sweep + 1 < _MOST_SWEEPS):
+            break
+        limit_by_surplus(pairs, box, terms, surplus)
+        before = surplus
+    note_split(state, choose_split(pairs, ratio, box, terms, target, rules.blame))
+    _aim_at_rates(pairs, box, terms)
+    state["candidate"] = _try_peak(rules.network, pairs, terms, node.candidate, state["incumbent"])
+    return SPLIT

@@ -1,0 +1,55 @@
+"""What the rates and the powers of a box imply for each other. A level is a transmit power."""
+
+import math
+
+from cranopt._compile.jit import kernel
+from cranopt._support.arrays import Floats
+from cranopt.bnb.box import Box
+from cranopt.bnb.interference_channel.pairs import OUTWARD, Pairs
+from cranopt.formulation.network import OFF, ON
+
+
+@kernel
+def limit_by_signals(pairs: Pairs, box: Box, quiet: Floats, spread: Floats) -> bool:
+    """Shrink the box. Return False if it is empty.
+
+    Sets ``quiet``, each user's noise and interference at the low powers, and ``spread``, the most
+    that a design of the box adds to that.
+    """
+    low, high, users = box.level_low, box.level_high, len(quiet)
+    for user in range(users):
+        if box.links[user, pairs.rrh[user]] == OFF:
+            high[user] = box.rate_high[user] = 0.0
+    for user in range(users):
+        if box.rate_low[user] > 0.0:
+            disturbance = 1.0
+            for other in range(users):
+                disturbance += pairs.cross[user, other] * low[other]
+            needed = math.expm1(box.rate_low[user]) * disturbance / (pairs.direct[user] * OUTWARD)
+            low[user] = max(low[user], needed)
+        if low[user] > high[user]:
+            return False
+        if low[user] > 0.0:
+            box.links[user, pairs.rrh[user]] = ON
+
+    for user in range(users):
+        disturbance, added = 1.0, 0.0
+        for other in range(users):
+            disturbance += pairs.cross[user, other] * low[other]
+            added += pairs.cross[user, other] * (high[other] - low[other])
+        signal = pairs.direct[user] * high[user] * OUTWARD
+        box.rate_high[user] = min(box.rate_high[user], math.log1p(signal / disturbance) * OUTWARD)
+        if box.rate_low[user] > box.rate_high[user]:
+            return False
+        if box.rate_low[user] > 0.0:
+            bearable = signal / math.expm1(box.rate_low[user]) - disturbance
+            if bearable < 0.0:
+                return False
+            if bearable < added:
+                added = bearable
+                for other in range(users):
+                    gain = pairs.cross[user, other]
+                    if gain * (high[other] - low[other]) > bearable:
+                        high[other] = min(high[other], (low[other] + bearable / gain) * OUTWARD)
+        quiet[user], spread[user] = disturbance, added
+    return True

@@ -1,0 +1,37 @@
+"""What the table of methods says about each."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from cranopt.formulation.job import Job
+from cranopt.formulation.network import Network
+from cranopt.model.result import Termination
+from cranopt.model.support import Support
+
+
+class Method(NamedTuple):
+    """A method: ``run(job, options)`` leaves its design, and any bound, in the job.
+
+    Attributes
+    ----------
+    options
+        The dataclass of its options.
+    support
+        The objectives and switches that it handles. Any other is refused.
+    proves
+        Only a method that proves reports "infeasible".
+    refuse
+        Raises a ValueError that names a size which the method cannot handle.
+    resumes
+        Whether it goes on from ``job.memory``, and so has no use for the last design.
+    rehearse
+        Compiles, for a network like this one, the kernels that a tiny solve does not reach.
+    """
+
+    run: Callable[[Job, Any], Termination]
+    options: type
+    support: Support
+    proves: bool = False
+    refuse: Callable[[Network], None] | None = None
+    resumes: bool = False
+    rehearse: Callable[[Network], None] | None = None

@@ -1,0 +1,247 @@
+"""What a solve returns: a design, a bound, and how they came about."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cranopt._support.arrays import Bools, Complexes, Floats, Integers
+from cranopt._support.frozen import Frozen
+from cranopt._support.validate import complexes, link_mask, read_only, reals
+from cranopt._version import __version__
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
+
+
+class Status(StrEnum):
+    """What is known about the problem."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+
+
+class Termination(StrEnum):
+    """Why the method stopped."""
+
+    CONVERGED = "converged"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL = "numerical"
+
+
+class Cause(StrEnum):
+    """What lies behind a result's `reason`, or else behind its termination."""
+
+    CONVERGED = "converged"
+    BUDGET_SPENT = "budget_spent"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    MEMORY_LIMIT = "memory_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL = "numerical"
+    BACKEND_ERROR = "backend_error"
+    CHECKPOINT_ERROR = "checkpoint_error"
+    UNREACHABLE_RATE = "unreachable_rate"
+    FRONTHAUL_OVERLOAD = "fronthaul_overload"
+    CONFLICTING_RATES = "conflicting_rates"
+
+
+class Reason(NamedTuple):
+    """A cause, and the sentence that tells the user of it."""
+
+    cause: Cause
+    text: str
+
+
+def relative_gap(objective: float | None, bound: float) -> float:
+    """Return ``|bound - objective| / objective``: 0 if they are equal, inf without a design."""
+    if objective == bound:
+        return 0.0
+    return abs(bound - objective) / abs(objective) if objective else math.inf
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Design(Frozen):
+    """A way to run the downlink. The arguments are copied; `check` says whether it is feasible.
+
+    Parameters
+    ----------
+    beamformers
+        Complex [user, rrh, antenna], in square-root watts.
+    rates
+        [user], in the problem's `rate_unit`.
+    links
+        Boolean [user, rrh]: true where the RRH carries the user's data.
+    """
+
+    beamformers: Complexes
+    rates: Floats
+    links: Bools
+
+    def __init__(self, beamformers: ArrayLike, rates: ArrayLike, links: ArrayLike) -> None:
+        beamformers = complexes("beamformers", beamformers)
+        rates = reals("rates", rates)
+        if rates.shape != beamformers.shape[:1]:
+            raise ValueError(
+                f"rates must have one value per user ({len(beamformers)}), got shape {rates.shape}"
+            )
+        links = link_mask("links", links, beamformers.shape[:2])
+        self.__dict__.update(beamformers=beamformers, rates=rates, links=links)
+
+    @property
+    def active(self) -> Bools:
+        """Boolean [rrh]: true where the RRH has a link."""
+        return np.asarray(self.links.any(axis=0))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a running solve. `objective` is None until there is a design."""
+
+    iteration: int
+    seconds: float
+    objective: float | None
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        """``|bound - objective| / objective``; inf without a design."""
+        return relative_gap(self.objective, self.bound)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Frozen):
+    """The fields of `Progress` over a solve, as arrays of one length.
+
+    `objective` is NaN where there was no design yet. `extras` holds what only some methods
+    record, by name.
+    """
+
+    iteration: Integers
+    seconds: Floats
+    objective: Floats
+    bound: Floats
+    extras: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "iteration", read_only(np.array(self.iteration, dtype=np.int64)))
+        for name in ("seconds", "objective", "bound"):
+            column = reals(name, getattr(self, name))
+            if column.shape != (len(self),):
+                raise ValueError(
+                    f"{name} must have one value per iteration ({len(self)}), got {column.shape}"
+                )
+            object.__setattr__(self, name, column)
+        extras = {name: read_only(np.array(column)) for name, column in self.extras.items()}
+        object.__setattr__(self, "extras", MappingProxyType(extras))
+
+    @classmethod
+    def from_progress(
+        cls, steps: Sequence[Progress], extras: Mapping[str, NDArray[Any]] | None = None
+    ) -> Self:
+        """Gather a sequence of `Progress`, which may be empty."""
+        return cls(
+            np.array([step.iteration for step in steps], dtype=np.int64),
+            np.array([step.seconds for step in steps]),
+            np.array([math.nan if step.objective is None else step.objective for step in steps]),
+            np.array([step.bound for step in steps]),
+            extras or {},
+        )
+
+    def __len__(self) -> int:
+        return len(self.iteration)
+
+    def __repr__(self) -> str:
+        return f"History({len(self)} entries)"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Frozen):
+    """The outcome of `solve`.
+
+    Attributes
+    ----------
+    problem
+        What was solved.
+    status
+        "optimal" to within the requested gap, "feasible", "infeasible" (proved) or "unknown".
+    termination
+        Why the method stopped.
+    objective
+        The value of `design`, recomputed by `check`; None without a design.
+    bound
+        No design within the limits is better. For an infeasible problem it is -inf, or inf
+        under "min_power".
+    design
+        The best checked design, or None.
+    history
+        Objective and bound over time.
+    seconds
+        Wall-clock time.
+    method, objective_name, backend, options, version
+        How the result was made.
+    reason
+        In words: why the problem is infeasible, or what went wrong on the way.
+    cause
+        The same as data, or else why the method stopped, in more detail than `termination`.
+        None in a result that was saved without one.
+    nodes, programs
+        How many boxes were examined, and how many cone programs solved.
+    """
+
+    problem: Problem
+    status: Status
+    termination: Termination
+    objective: float | None
+    bound: float
+    design: Design | None
+    history: History
+    seconds: float
+    method: str
+    objective_name: Objective
+    backend: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reason: str | None = None
+    cause: Cause | None = None
+    nodes: int = 0
+    programs: int = 0
+    version: str = __version__
+
+    def __post_init__(self) -> None:
+        # Kernels hand over NumPy scalars, and files hand over strings.
+        self.__dict__.update(
+            status=Status(self.status),
+            termination=Termination(self.termination),
+            cause=None if self.cause is None else Cause(self.cause),
+            objective=None if self.objective is None else float(self.objective),
+            bound=float(self.bound),
+            seconds=float(self.seconds),
+            objective_name=Objective(self.objective_name),
+            options=MappingProxyType(dict(self.options)),
+            nodes=int(self.nodes),
+            programs=int(self.programs),
+        )
+
+    @property
+    def gap(self) -> float:
+        """``|bound - objective| / objective``; 0 if both are 0, and inf without a design."""
+        return relative_gap(self.objective, self.bound)
+
+    def __repr__(self) -> str:
+        objective = "None" if self.objective is None else f"{self.objective:.6g}"
+        reason = f", reason={self.reason!r}" if self.reason else ""
+        return (
+            f"Result(status='{self.status}', termination='{self.termination}', "
+            f"objective={objective}, bound={self.bound:.6g}, gap={self.gap:.3g}, "
+            f"method={self.method!r}, seconds={self.seconds:.3g}{reason})"
+        )

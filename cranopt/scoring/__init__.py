@@ -1,0 +1,1 @@
+"""Judging a design, and mending one."""

@@ -1,0 +1,254 @@
+"""The model's equations in plain NumPy: the judge of every design.
+
+This file shares no code with any solver, so that a fault in one cannot hide in the other.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._support.arrays import Bools, Complexes, Floats
+from cranopt._support.notices import warn
+from cranopt._support.validate import choice, complexes, quantity
+from cranopt.model.objectives import Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result
+from cranopt.scoring.completion import best_rates, significant_links
+from cranopt.scoring.report import PowerParts, Report, Violation
+
+LINK_THRESHOLD = 1e-6
+# How much more rate under the other conjugation convention is worth a warning.
+_SUSPECT_GAIN = 1.5
+_OBJECTIVES = tuple(Objective)
+
+
+def check(
+    problem: Problem,
+    design: Design | ArrayLike,
+    *,
+    objective: str = "energy_efficiency",
+    tolerance: float = 1e-6,
+    link_threshold: float = LINK_THRESHOLD,
+) -> Report:
+    """Score a design, and list the constraints that it breaks.
+
+    Parameters
+    ----------
+    problem, design
+        The design may come from anywhere. Given only beamformers [user, rrh, antenna], `check`
+        takes the links from them, and the best rates for the objective within the fronthaul.
+    objective
+        "energy_efficiency", "sum_rate" or "min_power".
+    tolerance
+        The relative excess forgiven on each limit. Bounds refer to the exact limits, so a
+        design that leans on the tolerance can beat a bound.
+    link_threshold
+        For beamformers alone: a link whose norm is at most this share of the strongest link's
+        is zeroed, and listed in the report.
+
+    Warns
+    -----
+    InputWarning
+        If the beamformers do far better under the other conjugation convention.
+
+    Examples
+    --------
+    >>> problem = Problem([[[1e-6]]], noise_power=1e-12, max_rrh_power=1.0)
+    >>> print(*check(problem, Design([[[1.0]]], rates=[1.0], links=[[True]])).violations)
+    user 0 has rate 1, but its SINR supports 0.693147181
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, got {type(problem).__name__}")
+    objective = choice("objective", objective, _OBJECTIVES)
+    tolerance = _fraction("tolerance", tolerance)
+    if isinstance(design, Design):
+        _require_shape(problem, design.beamformers)
+        report = _score(problem, design, objective, tolerance)
+        if report.violations and design.rates.sum() > _SUSPECT_GAIN * report.achievable_rates.sum():
+            _warn_if_conjugated(problem, report)
+        return report
+
+    beamformers = _beamformers(problem, design)
+    with np.errstate(all="ignore"):
+        links = significant_links(beamformers, _fraction("link_threshold", link_threshold))
+    design = complete(problem, np.where(links[:, :, None], beamformers, 0), links, objective)
+    dropped = np.argwhere(beamformers.any(axis=2) & ~links).tolist()
+    report = _score(problem, design, objective, tolerance)
+    _warn_if_conjugated(problem, report)
+    return replace(report, dropped_links=tuple((user, rrh) for user, rrh in dropped))
+
+
+def achievable_rates(problem: Problem, beamformers: Complexes) -> Floats:
+    """Return [user]: ``log(1 + SINR)``, in the problem's unit."""
+    with np.errstate(all="ignore"):
+        return np.log1p(_sinr(problem, beamformers)) / problem.nats_per_unit
+
+
+def complete(
+    problem: Problem, beamformers: Complexes, links: Bools, objective: Objective
+) -> Design:
+    """Return the design with these beamformers and links, and the best rates for them."""
+    idle = _score(problem, Design(beamformers, np.zeros(problem.users), links), objective, 0.0)
+    rates = best_rates(problem, links, idle.achievable_rates, objective, idle.total_power)
+    return Design(beamformers, rates, links)
+
+
+def _score(problem: Problem, design: Design, objective: Objective, tolerance: float) -> Report:
+    # A NaN or an overflow in the design is reported as a violation, not as a warning.
+    with np.errstate(all="ignore"):
+        radiated_by_stream = design.beamformers.real**2 + design.beamformers.imag**2
+        radiated = radiated_by_stream.sum(axis=0)
+        sinr = _sinr(problem, design.beamformers)
+        achievable = np.log1p(sinr) / problem.nats_per_unit
+        load = (design.links * design.rates[:, None]).sum(axis=0)
+        parts = _power_parts(problem, design.active, radiated, load)
+        violations = (
+            *_rate_violations(problem, design.rates, achievable, load, tolerance),
+            *_power_violations(problem, radiated, tolerance),
+            *_link_violations(problem, design, radiated_by_stream.sum(axis=2), tolerance),
+        )
+        sum_rate = float(design.rates.sum())
+        weighted_rate = float((problem.weights * design.rates).sum())
+
+    power = sum(parts)
+    scores = {
+        Objective.ENERGY_EFFICIENCY: _per_watt(weighted_rate, power),
+        Objective.SUM_RATE: weighted_rate,
+        Objective.MIN_POWER: power,
+    }
+    throughput = None
+    if problem.bandwidth is not None:
+        throughput = sum_rate * problem.bandwidth * (problem.nats_per_unit / math.log(2))
+    return Report(
+        objective=scores[objective],
+        violations=violations,
+        sinr=sinr,
+        achievable_rates=achievable,
+        sum_rate=sum_rate,
+        total_power=power,
+        power_parts=parts,
+        radiated_power=radiated,
+        fronthaul_load=load,
+        bits_per_second=throughput,
+        bits_per_joule=None if throughput is None else _per_watt(throughput, power),
+        design=design,
+    )
+
+
+def _fraction(name: str, value: float) -> float:
+    if type(value) is float and 0.0 <= value < 1.0:
+        return value
+    checked = quantity(name, value)
+    if not isinstance(checked, float) or checked >= 1:
+        raise ValueError(f"{name} must be one number below 1, got {value}")
+    return checked
+
+
+def _beamformers(problem: Problem, value: object) -> Complexes:
+    if value is None or isinstance(value, Result):
+        raise TypeError(
+            f"design must be a Design or beamformers, got {type(value).__name__}; pass "
+            "result.design, which is None if the solve found none"
+        )
+    beamformers = complexes("design", value)
+    _require_shape(problem, beamformers)
+    return beamformers
+
+
+def _require_shape(problem: Problem, beamformers: Complexes) -> None:
+    if beamformers.shape != problem.channels.shape:
+        raise ValueError(
+            "design must have beamformers of the channels' shape [user, rrh, antenna] = "
+            f"{problem.channels.shape}, got {beamformers.shape}"
+        )
+
+
+def _warn_if_conjugated(problem: Problem, report: Report) -> None:
+    given = report.achievable_rates.sum()
+    other = achievable_rates(problem, report.design.beamformers.conj()).sum()
+    if other > _SUSPECT_GAIN * given:
+        warn(
+            f"these beamformers support a sum rate of {given:.3g}, but their conjugates "
+            f"{other:.3g}; here a user receives sum(h * w), so if they were made for h^H w, "
+            "conjugate the channels"
+        )
+
+
+def _per_watt(rate: float, power: float) -> float:
+    if power == 0:
+        return 0.0 if rate == 0 else rate * math.inf
+    return rate / power
+
+
+def _sinr(problem: Problem, beamformers: Complexes) -> Floats:
+    """``|h[k] @ w[k]|^2 / (noise[k] + sum over j != k of |h[k] @ w[j]|^2)``."""
+    users = problem.users
+    received = problem.channels.reshape(users, -1) @ beamformers.reshape(users, -1).T
+    powers = received.real**2 + received.imag**2
+    signal = powers.diagonal().copy()
+    # Subtracting the signal from the row's sum would cancel at a high SINR.
+    powers.flat[:: users + 1] = 0.0
+    sinr: Floats = signal / (problem.noise_power + powers.sum(axis=1))
+    return sinr
+
+
+def _power_parts(problem: Problem, active: Bools, radiated: Floats, load: Floats) -> PowerParts:
+    model = problem.rrh_power
+    drawn = np.where(model.dynamic[:, None], np.sqrt(model.rating[:, None] * radiated), radiated)
+    return PowerParts(
+        amplifiers=float((drawn / model.max_efficiency[:, None]).sum()),
+        active=float(model.active @ active),
+        sleep=float(model.sleep @ ~active),
+        processing=float(model.processing @ load),
+        fixed=model.fixed,
+    )
+
+
+def _broken(
+    constraint: str, holds: Bools, value: Floats | float, limit: Floats | float, *axes: str
+) -> list[Violation]:
+    """List where `holds` is false. A comparison with NaN is false, so NaN never passes."""
+    if np.count_nonzero(holds) == holds.size:
+        return []
+    values, limits = np.broadcast_to(value, holds.shape), np.broadcast_to(limit, holds.shape)
+    return [
+        Violation(
+            constraint, float(values[*at]), float(limits[*at]), **dict(zip(axes, at, strict=True))
+        )
+        for at in np.argwhere(~holds).tolist()
+    ]
+
+
+def _rate_violations(
+    problem: Problem, rates: Floats, achievable: Floats, load: Floats, tolerance: float
+) -> list[Violation]:
+    least, capacity, above = problem.min_rate, problem.fronthaul_capacity, 1 + tolerance
+    return [
+        *_broken("finite", np.isfinite(rates + achievable), rates + achievable, math.inf, "user"),
+        *_broken("min_rate", rates >= least * (1 - tolerance), rates, least, "user"),
+        *_broken("achievable_rate", rates <= achievable * above, rates, achievable, "user"),
+        *_broken("fronthaul_capacity", load <= capacity * above, load, capacity, "rrh"),
+    ]
+
+
+def _power_violations(problem: Problem, radiated: Floats, tolerance: float) -> list[Violation]:
+    total, rrh_limit, above = radiated.sum(axis=1), problem.max_rrh_power, 1 + tolerance
+    exists = np.arange(radiated.shape[1]) < problem.antennas[:, None]
+    limit = np.where(exists, problem.max_antenna_power[:, None], 0.0)
+    return [
+        *_broken("max_rrh_power", total <= rrh_limit * above, total, rrh_limit, "rrh"),
+        *_broken("max_antenna_power", radiated <= limit * above, radiated, limit, "rrh", "antenna"),
+    ]
+
+
+def _link_violations(
+    problem: Problem, design: Design, link_power: Floats, tolerance: float
+) -> list[Violation]:
+    # Off its links, a beamformer may keep `tolerance` of its amplitude.
+    silent = link_power <= tolerance**2 * link_power.sum(axis=1, keepdims=True)
+    return [
+        *_broken("links", design.links | silent, link_power, 0.0, "user", "rrh"),
+        *_broken("allowed_links", problem.allowed_links | ~design.links, 1.0, 0.0, "user", "rrh"),
+    ]

@@ -1,0 +1,104 @@
+"""What `check` returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cranopt._support.arrays import Floats
+from cranopt.model.result import Design
+
+_WORDING = {
+    "finite": "user {user} has a rate or an SINR that is not finite",
+    "min_rate": "user {user} has rate {value:.9g}, below its minimum of {limit:.9g}",
+    "achievable_rate": "user {user} has rate {value:.9g}, but its SINR supports {limit:.9g}",
+    "fronthaul_capacity": "RRH {rrh} carries {value:.9g}, above its capacity of {limit:.9g}",
+    "max_rrh_power": "RRH {rrh} radiates {value:.9g} W, above its limit of {limit:.9g} W",
+    "max_antenna_power": (
+        "antenna {antenna} of RRH {rrh} radiates {value:.9g} W, above its limit of {limit:.9g} W"
+    ),
+    "links": "RRH {rrh} radiates {value:.9g} W for user {user} without a link",
+    "allowed_links": "the link from RRH {rrh} to user {user} is not allowed",
+}
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One broken constraint; ``str`` gives it as a sentence.
+
+    Attributes
+    ----------
+    constraint
+        "min_rate", "achievable_rate", "fronthaul_capacity", "max_rrh_power",
+        "max_antenna_power", "links", "allowed_links" or "finite".
+    value, limit
+        What the design has, and what the constraint permits.
+    user, rrh, antenna
+        Where, counted from 0; None if it does not apply.
+    """
+
+    constraint: str
+    value: float
+    limit: float
+    user: int | None = None
+    rrh: int | None = None
+    antenna: int | None = None
+
+    def __str__(self) -> str:
+        return _WORDING[self.constraint].format(**vars(self))
+
+
+class PowerParts(NamedTuple):
+    """The consumed power by part, in W. `fixed` is what the users and the OLT draw."""
+
+    amplifiers: float
+    active: float
+    sleep: float
+    processing: float
+    fixed: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Report:
+    """What `check` found. Rates are in the problem's `rate_unit`, and powers in W.
+
+    Attributes
+    ----------
+    objective
+        The design's score, feasible or not. It alone uses the problem's weights.
+    violations
+        Every broken constraint.
+    sinr, achievable_rates
+        [user]: the linear SINR, and ``log(1 + sinr)``.
+    sum_rate
+        The sum of the design's rates.
+    total_power, power_parts
+        The power consumed, and its parts.
+    radiated_power
+        [rrh, antenna].
+    fronthaul_load
+        [rrh]: the sum of the rates on the RRH's links.
+    bits_per_second, bits_per_joule
+        The throughput and the efficiency; None if the problem has no bandwidth.
+    design
+        What was scored. For beamformers alone, it has the links and the rates that were chosen.
+    dropped_links
+        For beamformers alone: each (user, rrh) that was zeroed for being below the threshold.
+    """
+
+    objective: float
+    violations: tuple[Violation, ...]
+    sinr: Floats
+    achievable_rates: Floats
+    sum_rate: float
+    total_power: float
+    power_parts: PowerParts
+    radiated_power: Floats
+    fronthaul_load: Floats
+    bits_per_second: float | None
+    bits_per_joule: float | None
+    design: Design
+    dropped_links: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the design meets every constraint."""
+        return not self.violations

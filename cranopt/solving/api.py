@@ -1,0 +1,255 @@
+"""`solve`: pick the method, run it on a job, and return what it found."""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt.bnb.interference_channel.pairs import is_paired
+from cranopt.bounds import cheap, diagnosis, silence
+from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
+from cranopt.formulation.candidate import Candidate, restore_candidate
+from cranopt.formulation.job import Job, catching_interrupts
+from cranopt.formulation.network import OFF, ON, Network
+from cranopt.model.problem import Problem
+from cranopt.model.result import Cause, Design, Progress, Result, Status, Termination
+from cranopt.scenarios.hexagonal import random_problem
+from cranopt.solving.methods import METHODS
+from cranopt.solving.request import Request
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    objective: str = "energy_efficiency",
+    backend: str | Backend | None = None,
+    rel_gap: float = 1e-3,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    threads: int = 1,
+    links: ArrayLike | None = None,
+    initial: Design | None = None,
+    options: object = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Return the best design that the method finds, checked, and a proved bound.
+
+    However the solve ends, Ctrl-C included, the design has passed `check` and the bound holds.
+
+    Parameters
+    ----------
+    problem
+        The network and its limits.
+    method
+        "fast" searches for a good design; "exact" then closes the gap by branch and bound; and
+        "auto" does as much of that as fits a fixed budget. The paper's algorithms are "dbrb",
+        "penalty" and "l0". The baselines are "wmmse", "group_sparse", "zero_forcing",
+        "regularized_zf" and "max_ratio".
+    objective
+        "energy_efficiency", "sum_rate" or "min_power".
+    backend
+        The cone solver: "native" (the default), "ecos", "scs", "clarabel", or an object with
+        the method of `cranopt.conic.Backend`.
+    rel_gap
+        The result is "optimal" once ``|bound - objective| / objective`` is at most this.
+    time_limit
+        In seconds. Compiling, on the first run, does not count.
+    node_limit
+        The most boxes to examine.
+    threads
+        How many threads may work on a proof.
+    links
+        Boolean [user, rrh]: use exactly these links. The bound and the status then speak of
+        the designs with these links.
+    initial
+        A design to start from. If it is feasible, the result is no worse.
+    options
+        The method's own options, such as `ExactOptions`.
+    callback
+        Called with a `Progress` at each better design, and many times a second. A true return
+        stops the solve.
+
+    Examples
+    --------
+    >>> result = solve(random_problem(rrhs=2, users=2, seed=0))
+    >>> print(result.status, result.gap <= 1e-3)
+    optimal True
+    """
+    request = Request.checked(
+        method=method,
+        objective=objective,
+        backend=backend,
+        rel_gap=rel_gap,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        threads=threads,
+        links=links,
+        options=options,
+        callback=callback,
+    )
+    return carry_out(request, problem, initial)
+
+
+def precompile() -> None:
+    """Compile every method now, so that no later solve or process has to.
+
+    Without this, each method compiles when it is first used. Either way the code is kept on disk.
+    """
+    for method in METHODS:
+        _warm_up(method, native=True, paired=False)
+        _warm_up(method, native=False, paired=False)
+        _warm_up(method, native=True, paired=True)
+
+
+def carry_out(
+    request: Request,
+    problem: Problem,
+    initial: Design | None,
+    *,
+    memory: dict[str, Any] | None = None,
+    cancel: threading.Event | None = None,
+) -> Result:
+    """Solve one problem. ``memory`` and ``cancel`` are those of `Job`."""
+    network = request.network_of(problem, initial)
+    warm_up(request, network)
+    return _run(request, problem, network, initial, memory, cancel or threading.Event())
+
+
+def warm_up(request: Request, network: Network | None = None) -> None:
+    """Compile or load the kernels that a request needs, outside any solve's clock."""
+    paired = METHODS[request.method].proves and network is not None and is_paired(network)
+    _warm_up(request.method, native=request.backend_name == "native", paired=paired)
+
+
+class _Unhelpful:
+    """A back end that takes a method down the path of outside solvers without loading one."""
+
+    def solve(self, program: ConeProgram, cutoff: float, start: Solution | None) -> Solution:
+        return Solution(SolveStatus.FAILED)
+
+
+@cache
+def _warm_up(method: str, *, native: bool, paired: bool) -> None:
+    problem = random_problem(rrhs=2, users=2, seed=0)
+    if paired:
+        problem = random_problem(
+            rrhs=2, users=2, antennas=1, allowed_links=np.eye(2), min_rate=0.0, seed=0
+        )
+    request = Request.checked(method=method, backend=None if native else _Unhelpful(), node_limit=8)
+    network = request.network_of(problem, None)
+    silent = Candidate.allocate(network).design(problem)
+    _run(request, problem, network, silent, None, threading.Event())
+    if (rehearse := METHODS[method].rehearse) is not None and not paired:
+        rehearse(network)
+
+
+def _run(
+    request: Request,
+    problem: Problem,
+    network: Network,
+    initial: Design | None,
+    memory: dict[str, Any] | None,
+    cancel: threading.Event,
+) -> Result:
+    method = METHODS[request.method]
+    job = Job(
+        problem=problem,
+        network=network,
+        objective=request.objective,
+        backend=resolve_backend(request.backend),
+        owns_backend=isinstance(request.backend, str),
+        rel_gap=request.rel_gap,
+        time_limit=request.time_limit,
+        node_limit=request.node_limit,
+        threads=request.threads,
+        callback=request.callback,
+        initial=initial,
+        keeps_history=request.history,
+        cancel=cancel,
+        memory=memory,
+    )
+    with catching_interrupts(cancel):
+        _admit_starts(job)
+        _bound_without_search(job, proves=method.proves, wanted=request.bound)
+        termination = Termination.CONVERGED
+        if job.is_closed() or job.reason is not None:
+            job.report(0)
+        elif cancel.is_set():
+            termination = Termination.INTERRUPTED
+        else:
+            termination = method.run(job, request.options)
+
+    last = job.progress(0)
+    if job.design is None:
+        status = Status.INFEASIBLE if job.is_closed() else Status.UNKNOWN
+    else:
+        status = Status.OPTIMAL if job.is_closed() else Status.FEASIBLE
+    return Result(
+        problem=problem,
+        status=status,
+        termination=termination,
+        objective=last.objective,
+        bound=last.bound,
+        design=job.design,
+        history=job.history(),
+        seconds=last.seconds,
+        method=request.method,
+        objective_name=request.objective,
+        backend=request.backend_name,
+        options=request.recorded_options(),
+        reason=None if job.reason is None else job.reason.text,
+        cause=_cause(job, status, termination),
+        nodes=job.nodes,
+        programs=job.programs,
+    )
+
+
+def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
+    """Look for a simple cause of infeasibility, and for the cheap bound if it is ``wanted``."""
+    network, problem, objective = job.network, job.problem, job.objective
+    if diagnosis.SUPPORT.covers(problem, objective):
+        job.reason = diagnosis.simple_infeasibility(
+            network, problem.rate_unit, problem.nats_per_unit
+        )
+    # Only a method that proves may say "infeasible", which a bound of -inf means.
+    floor = -math.inf if proves else 0.0
+    if job.reason is not None:
+        job.tighten(floor)
+    elif silence.SUPPORT.covers(problem, objective):
+        silent = silence.silent_ratio(network)
+        if silent > 0.0:
+            job.tighten(silent)
+        elif wanted and cheap.SUPPORT.covers(problem, objective):
+            job.tighten(max(floor, silent, cheap.cheap_bound(network)))
+
+
+def _cause(job: Job, status: Status, termination: Termination) -> Cause:
+    if job.reason is not None:
+        return job.reason.cause
+    if status == Status.INFEASIBLE:
+        return Cause.CONFLICTING_RATES
+    if job.cause is None or (status == Status.OPTIMAL and termination == Termination.CONVERGED):
+        return Cause(termination)
+    return job.cause
+
+
+def _admit_starts(job: Job) -> None:
+    """Try the design that sends nothing, and the user's own."""
+    network, problem = job.network, job.problem
+    if not network.min_rate.any():
+        silent = np.zeros_like(problem.channels)
+        job.admit(Design(silent, np.zeros(problem.users), network.links == ON))
+    if job.initial is None:
+        return
+    links = (job.initial.links | (network.links == ON)) & (network.links != OFF)
+    start = Design(job.initial.beamformers, job.initial.rates, links)
+    if not job.admit(start):
+        candidate = Candidate.allocate(network)
+        candidate.take(problem, start)
+        if restore_candidate(network, candidate, job.target) > job.value:
+            job.offer(candidate)

@@ -1,0 +1,131 @@
+"""Threads, checkpoints, and a bound that keeps tightening."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cranopt
+from cranopt import ExactOptions, random_problem, solve
+from cranopt.bnb import checkpoint, sideline
+
+PROBLEM = random_problem(rrhs=3, users=5, fronthaul_capacity=15, seed=0)
+SAMPLE = Path(__file__).parents[1] / "samples" / "checkpoint-v1.npz"
+
+
+@pytest.fixture(scope="module")
+def proved():
+    return solve(PROBLEM, "exact")
+
+
+def assert_same_optimum(result, proved):
+    assert result.status == "optimal"
+    assert result.objective <= proved.bound
+    assert proved.objective <= result.bound
+
+
+def test_one_thread_is_deterministic(proved):
+    again = solve(PROBLEM, "exact")
+    assert (again.nodes, again.bound, again.design) == (proved.nodes, proved.bound, proved.design)
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+@pytest.mark.parametrize("effort", [0, 1])
+def test_threads_prove_the_same_optimum(proved, threads, effort):
+    options = ExactOptions(effort=effort)
+    assert_same_optimum(solve(PROBLEM, "exact", threads=threads, options=options), proved)
+
+
+@pytest.mark.parametrize("limit", [1, 2, 777])
+def test_threads_keep_the_node_limit(proved, limit):
+    result = solve(PROBLEM, "exact", threads=3, node_limit=limit)
+    assert (result.nodes, result.termination) == (limit, "node_limit")
+    assert result.bound >= proved.objective
+
+
+def test_threads_prove_infeasibility():
+    problem = random_problem(rrhs=2, users=5, antennas=1, seed=0)
+    result = solve(problem, "exact", threads=2)
+    assert (result.status, result.reason) == ("infeasible", None)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_proof_in_pieces_never_loses_ground(tmp_path, proved, threads):
+    options = ExactOptions(effort=0, checkpoint=tmp_path / "proof")
+    pieces = [solve(PROBLEM, "exact", options=options, node_limit=1500, threads=threads)]
+    while pieces[-1].status != "optimal":
+        pieces.append(solve(PROBLEM, "exact", options=options, node_limit=1500, threads=threads))
+    assert 2 < len(pieces) < 30
+    assert (np.diff([piece.bound for piece in pieces]) <= 1e-11).all()
+    assert (np.diff([piece.objective for piece in pieces]) >= 0).all()
+    assert_same_optimum(pieces[-1], proved)
+    assert solve(PROBLEM, "exact", options=options).nodes == pieces[-1].nodes
+
+
+def test_a_proof_survives_a_process_that_stops_without_warning(tmp_path, proved):
+    def die(progress):
+        if progress.iteration > 500 and (tmp_path / "proof").exists():
+            raise SystemExit
+
+    options = ExactOptions(checkpoint=tmp_path / "proof", checkpoint_seconds=0)
+    with pytest.raises(SystemExit):
+        solve(PROBLEM, "exact", options=options, callback=die)
+    assert solve(PROBLEM, "exact", options=options, node_limit=1).nodes > 1
+    assert_same_optimum(solve(PROBLEM, "exact", options=options), proved)
+
+
+def test_the_sample_checkpoint_resumes(tmp_path, proved):
+    options = ExactOptions(effort=0, checkpoint=shutil.copy(SAMPLE, tmp_path))
+    assert solve(PROBLEM, "exact", options=options, node_limit=1).nodes == 301
+    assert_same_optimum(solve(PROBLEM, "exact", options=options), proved)
+
+
+@pytest.mark.parametrize(
+    ("problem", "arguments", "cause"),
+    [
+        (PROBLEM.replace(min_rate=0.5), {}, "another problem"),
+        (random_problem(rrhs=2, users=2, seed=0), {}, "another problem"),
+        (PROBLEM, {"objective": "sum_rate"}, "another problem"),
+        (PROBLEM, {"rel_gap": 1e-4}, "rel_gap"),
+    ],
+)
+def test_the_checkpoint_of_another_proof_is_refused_and_kept(tmp_path, problem, arguments, cause):
+    path = Path(shutil.copy(SAMPLE, tmp_path))
+    with pytest.raises(ValueError, match=cause):
+        solve(problem, "exact", options=ExactOptions(checkpoint=path), **arguments)
+    assert path.read_bytes() == SAMPLE.read_bytes()
+
+
+def test_another_kind_of_file_is_not_overwritten(tmp_path):
+    cranopt.save(tmp_path / "problem", PROBLEM)
+    with pytest.raises(ValueError, match="holds a problem"):
+        solve(PROBLEM, "exact", options=ExactOptions(checkpoint=tmp_path / "problem"))
+    assert cranopt.load(tmp_path / "problem") == PROBLEM
+
+
+def test_a_full_disk_does_not_end_the_proof(tmp_path, monkeypatch, proved):
+    def fail(*arguments):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(checkpoint, "write_archive", fail)
+    result = solve(PROBLEM, "exact", options=ExactOptions(checkpoint=tmp_path / "proof"))
+    assert_same_optimum(result, proved)
+    assert "No space left" in result.reason
+
+
+def test_the_bound_keeps_tightening_on_a_network_that_cannot_close():
+    problem = random_problem(rrhs=5, users=10, fronthaul_capacity=25, seed=0)
+    bounds = [solve(problem, "exact", node_limit=nodes).bound for nodes in (100, 1000, 10_000)]
+    assert bounds[0] > 1.01 * bounds[1] > 1.01**2 * bounds[2]
+
+
+def test_a_long_proof_runs_fast_again_with_more_effort(monkeypatch):
+    problem = random_problem(rrhs=5, users=10, fronthaul_capacity=25, seed=0)
+    arguments = {"options": ExactOptions(effort=0.001), "node_limit": 200}
+    once = solve(problem, "exact", **arguments)
+    for name, value in [("_FIRST_TURN", 1e7), ("_DESIGN_SHARE", 5.0), ("_MOST_SHARE", 0.0)]:
+        monkeypatch.setattr(sideline, name, value)
+    again = solve(problem, "exact", **arguments)
+    assert once.objective * 1.01 < again.objective <= once.bound
+    assert (np.diff(again.history.iteration) >= 0).all()

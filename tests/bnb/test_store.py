@@ -1,0 +1,50 @@
+"""The box store against plain Python lists."""
+
+import math
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cranopt import random_problem
+from cranopt.bnb.box import Box
+from cranopt.bnb.store import Store, end_dive, free_slots, pop, push
+from cranopt.formulation.network import normalise
+
+NETWORK = normalise(random_problem(rrhs=2, users=2))
+BOUNDS = st.sampled_from([0.0, 1.0, math.inf]) | st.floats(0, 10)
+DIVES = st.lists(st.tuples(st.lists(BOUNDS, max_size=12), st.booleans(), st.integers(0, 8)))
+
+
+@given(DIVES)
+def test_the_newest_of_a_dive_comes_first_and_then_the_best(dives):
+    box = Box.whole(NETWORK, 2)
+    store, stack, heap, bounds, most = Store.allocate(box, 2), [], [], [], 0
+    for pushed, ends, pops in [*dives, ([], True, 1000)]:
+        for bound in pushed:
+            if free_slots(store) == 0:
+                store = store.grown(2 * len(store.bound))
+            name = len(bounds)
+            box.flags[:], box.edges[:] = name % 3, name
+            push(store, box, bound, name)
+            stack.append(name)
+            bounds.append(bound)
+        most = max(most, len(stack + heap))
+        if ends:
+            end_dive(store)
+            heap, stack = heap + stack, []
+        for _ in range(min(pops, len(stack + heap))):
+            best = max(bounds[name] for name in stack + heap)
+            assert store.highest_bound() == best
+            slot = pop(store, box)
+            name = store.origin[slot]
+            if stack:
+                assert name == stack.pop()
+            else:
+                heap.remove(name)
+                assert bounds[name] == best
+            assert store.bound[slot] == bounds[name]
+            assert (box.flags == name % 3).all()
+            assert (box.edges == name).all()
+        assert free_slots(store) == len(store.bound) - len(stack + heap)
+    assert store.highest_bound() == -math.inf
+    assert store.used["fresh"] == most  # Freed slots are taken again.

@@ -1,0 +1,92 @@
+"""The compiled code: its cache, and that it lets other threads run."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import cranopt
+from cranopt.bnb import loop
+
+PACKAGE = Path(cranopt.__file__).parent
+CALLEE = """
+from cranopt._compile.jit import kernel
+
+@kernel
+def inner():
+    return {}
+"""
+CALLER = """
+from cranopt._compile.jit import entry
+from cranopt.conic.toy import inner
+
+@entry
+def outer():
+    return inner()
+"""
+SOLVE = """
+from numba.core.event import install_recorder
+import cranopt
+
+with install_recorder("numba:compile") as recorder:
+    problem = cranopt.random_problem(rrhs=2, users=3, seed=1)
+    for objective in ("energy_efficiency", "sum_rate", "min_power"):
+        result = cranopt.solve(problem, "exact", objective=objective)
+    cranopt.solve(problem, "exact", backend="scs", node_limit=5, initial=result.design)
+    cranopt.solve(problem, "exact", links=result.design.links, time_limit=5)
+print(result.status, *{event.data["dispatcher"].__name__ for _, event in recorder.buffer})
+"""
+
+
+def output_of(script, folder):
+    # Python's own cache would miss an edit of the same length within one second.
+    command = [sys.executable, "-B", "-c", script]
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
+
+
+def test_a_change_in_another_file_is_never_served_from_the_cache(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "cranopt", ignore=shutil.ignore_patterns("*.nb?"))
+    (copy / "bnb" / "toy.py").write_text(CALLER)
+    script = "from cranopt.bnb.toy import outer; print(outer(), len(outer.stats.cache_hits))"
+    for value, expected in [(1, ["1", "0"]), (1, ["1", "1"]), (2, ["2", "0"])]:
+        (copy / "conic" / "toy.py").write_text(CALLEE.format(value))
+        assert output_of(script, tmp_path) == expected
+
+
+def test_a_later_process_compiles_nothing():
+    cranopt.precompile()
+    assert output_of(SOLVE, PACKAGE.parent) == ["optimal"]
+
+
+def test_the_node_loop_releases_the_gil(monkeypatch):
+    """Another thread sees the count of nodes change while one compiled call is running."""
+    problem = cranopt.random_problem(rrhs=4, users=7, seed=1)
+    cranopt.solve(problem, "exact", node_limit=1)
+    compiled, running, seen, done = loop.run_natively, [None], threading.Event(), threading.Event()
+
+    def watched(rules, node, tree, *others):
+        counts = set()
+        running[0] = counts, tree.counters
+        event = compiled(rules, node, tree, *others)
+        # Holding the GIL, a call would show only its first and its last count.
+        if len(counts) > 2:
+            seen.set()
+        return event
+
+    def look():
+        while not done.wait(1e-4):
+            if (call := running[0]) is not None:
+                call[0].add(int(call[1]["nodes"]))
+
+    monkeypatch.setattr(loop, "run_natively", watched)
+    observer = threading.Thread(target=look)
+    observer.start()
+    try:
+        cranopt.solve(problem, "exact", time_limit=20, callback=lambda _: seen.is_set())
+    finally:
+        done.set()
+        observer.join()
+    assert seen.is_set()
