@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from cranopt._support.validate import count, number
+from cranopt.options.base import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class PrecoderOptions:
+class PrecoderOptions(Options):
     """Options of ``method="zero_forcing"``, ``"regularized_zf"`` and ``"max_ratio"``.
 
     Parameters
@@ -30,7 +31,7 @@ class PrecoderOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class WmmseOptions:
+class WmmseOptions(Options):
     """Options of ``method="wmmse"``.
 
     Parameters
@@ -52,7 +53,7 @@ class WmmseOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupSparseOptions:
+class GroupSparseOptions(Options):
     """Options of ``method="group_sparse"``.
 
     Parameters

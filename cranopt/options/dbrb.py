@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cranopt._support.validate import number
+from cranopt.options.base import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class DbrbOptions:
+class DbrbOptions(Options):
     """Options of ``method="dbrb"``. The three switches are those of the paper's Fig. 3b.
 
     Parameters

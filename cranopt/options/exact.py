@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 
 from cranopt._support.validate import number
+from cranopt.options.base import Options
 
 
 def _check_efforts(options: object, *names: str) -> None:
@@ -13,7 +14,7 @@ def _check_efforts(options: object, *names: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExactOptions:
+class ExactOptions(Options):
     """Options of ``method="exact"``.
 
     Parameters
@@ -45,7 +46,7 @@ class ExactOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AutoOptions:
+class AutoOptions(Options):
     """Options of ``method="auto"``: `fast`, and then a fixed amount of the work of `exact`.
 
     Parameters

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from cranopt._support.validate import number
+from cranopt.options.base import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class FastOptions:
+class FastOptions(Options):
     """Options of ``method="fast"``.
 
     Parameters

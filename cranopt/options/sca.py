@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from cranopt._support.validate import count, number
+from cranopt.options.base import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class PenaltyOptions:
+class PenaltyOptions(Options):
     """Options of ``method="penalty"``.
 
     After each step, ``alpha`` becomes ``min(alpha_max, alpha * alpha_growth + alpha_step)``.
@@ -46,7 +47,7 @@ class PenaltyOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class L0Options:
+class L0Options(Options):
     """Options of ``method="l0"``.
 
     After each step, ``beta`` becomes ``min(beta_max, beta * beta_growth + beta_step)``.
