@@ -5,6 +5,7 @@ import math
 import time
 from typing import Any
 
+from cranopt._support.interrupts import deferring_interrupts
 from cranopt.conic._adapter import (
     answer_without_solver,
     finite_or_none,
@@ -12,7 +13,6 @@ from cranopt.conic._adapter import (
     positive_number,
     whole_number,
 )
-from cranopt.conic._interrupt import InterruptWatch
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
 
@@ -60,7 +60,7 @@ class ClarabelBackend:
         cones = [clarabel.NonnegativeConeT(program.linear_rows)]
         cones += map(clarabel.SecondOrderConeT, program.cone_sizes)
         data = _zero_matrix(program.shape[1]), program.c, program.matrix(), program.h, cones
-        with InterruptWatch() as watch:
+        with deferring_interrupts() as watch:
             began = time.perf_counter()
             solver = clarabel.DefaultSolver(*data, self._settings())
             # Python runs its signal handlers when Clarabel calls back, once an iteration.

@@ -1,12 +1,12 @@
 """The ECOS interior-point solver as a back end."""
 
-import ctypes
 import functools
 import math
 import threading
 import time
 from typing import Any
 
+from cranopt._support.interrupts import deferring_interrupts, pass_on_interrupt
 from cranopt.conic._adapter import (
     answer_without_solver,
     borrowed_matrix,
@@ -15,11 +15,11 @@ from cranopt.conic._adapter import (
     positive_number,
     whole_number,
 )
-from cranopt.conic._interrupt import InterruptWatch, pass_on_interrupt
+from cranopt.conic._ecos_private import took_interrupt
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
 
-_OUT_OF_ITERATIONS, _SIGINT, _FATAL = -1, -4, -7
+_OUT_OF_ITERATIONS = -1
 _STATUS = {
     0: SolveStatus.SOLVED,
     1: SolveStatus.INFEASIBLE,
@@ -57,7 +57,7 @@ class EcosBackend:
             return trivial
         matrix = borrowed_matrix(program)
         cones = {"l": program.linear_rows, "q": program.cone_sizes}
-        with InterruptWatch() as watch, _ONE_AT_A_TIME:
+        with deferring_interrupts() as watch, _ONE_AT_A_TIME:
             began = time.perf_counter()
             while True:
                 answer = _package().solve(
@@ -72,7 +72,7 @@ class EcosBackend:
                     max_iters=self.max_iterations,
                 )
                 flag = answer["info"]["exitFlag"]
-                took_signal = _finish_signal_handling(flag)
+                took_signal = took_interrupt(flag)
                 if not took_signal or pass_on_interrupt():
                     break
             seconds = time.perf_counter() - began
@@ -88,23 +88,3 @@ class EcosBackend:
 @functools.cache
 def _package() -> Any:
     return import_solver("ecos")
-
-
-@functools.cache
-def _signal_functions() -> ctypes.PyDLL | None:
-    """Return ECOS's C library, where the build exports its signal handling."""
-    try:
-        library = ctypes.PyDLL(import_solver("_ecos").__file__)
-    except OSError:
-        return None
-    return library if hasattr(library, "check_ctrlc") else None
-
-
-def _finish_signal_handling(flag: int) -> bool:
-    """Tell whether ECOS took a SIGINT in the last solve; its exit flag mostly hides that."""
-    library = _signal_functions()
-    if library is None:
-        return flag == _SIGINT
-    if flag == _FATAL:  # A failed first factorisation returns with ECOS's handler still in place.
-        library.remove_ctrlc()
-    return bool(library.check_ctrlc())

@@ -1,12 +1,12 @@
 """The SCS first-order solver as a back end."""
 
 import functools
-import importlib
 import math
 import time
 from typing import Any
 
 from cranopt._support.arrays import Floats
+from cranopt._support.interrupts import deferring_interrupts, pass_on_interrupt
 from cranopt.conic._adapter import (
     answer_without_solver,
     borrowed_matrix,
@@ -14,11 +14,6 @@ from cranopt.conic._adapter import (
     import_solver,
     positive_number,
     whole_number,
-)
-from cranopt.conic._interrupt import (
-    InterruptWatch,
-    copy_without_signal_handler,
-    pass_on_interrupt,
 )
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
@@ -54,7 +49,7 @@ class ScsBackend:
         self.tolerance = positive_number("tolerance", tolerance)
         self.max_iterations = whole_number("max_iterations", max_iterations)
         self.time_limit = positive_number("time_limit", time_limit, finite=False)
-        _extension()
+        _package()
 
     def solve(
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
@@ -65,7 +60,7 @@ class ScsBackend:
         matrix = borrowed_matrix(program)
         guess = _guess(program, matrix, start)
         iterations = 0
-        with InterruptWatch() as watch:
+        with deferring_interrupts() as watch:
             began = time.perf_counter()
             solver = self._set_up(program, matrix)
             while True:
@@ -94,16 +89,10 @@ class ScsBackend:
         """Factorise, and divide the iterations into equal rounds."""
         longest_round = max(50, _WORK_PER_ROUND // (matrix.nnz + 10 * sum(matrix.shape)))
         rounds = math.ceil(self.max_iterations / longest_round)
-        no_quadratic_term = (None, None, None)
-        return _extension().SCS(
-            program.shape,
-            matrix.data,
-            matrix.indices,
-            matrix.indptr,
-            *no_quadratic_term,
-            program.h,
-            program.c,
+        return _package().SCS(
+            {"A": matrix, "b": program.h, "c": program.c},
             {"l": program.linear_rows, "q": program.cone_sizes},
+            linear_solver="qdldl",  # SCS's fastest factorisation for these programs
             verbose=False,
             eps_abs=self.tolerance,
             eps_rel=self.tolerance,
@@ -114,10 +103,8 @@ class ScsBackend:
 
 
 @functools.cache
-def _extension() -> Any:
-    """Return SCS on QDLDL, its fastest factorisation for these programs."""
-    import_solver("scs")
-    return copy_without_signal_handler(importlib.import_module("scs._scs_direct"))
+def _package() -> Any:
+    return import_solver("scs")
 
 
 def _guess(

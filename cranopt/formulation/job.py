@@ -2,11 +2,9 @@
 
 import copy
 import math
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -177,24 +175,3 @@ class Job:
     def interrupted(self) -> bool:
         """Whether the user has asked to stop."""
         return self._stopped or self.cancel.is_set()
-
-
-@contextmanager
-def catching_interrupts(cancel: threading.Event) -> Iterator[None]:
-    """Let a first Ctrl-C set ``cancel``; a second one raises as usual."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-
-    def request_stop(*_: object) -> None:
-        cancel.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, request_stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

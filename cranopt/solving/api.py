@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt._support.interrupts import catching_interrupts
 from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bounds import cheap, diagnosis, silence
 from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
 from cranopt.formulation.candidate import Candidate, restore_candidate
-from cranopt.formulation.job import Job, catching_interrupts
+from cranopt.formulation.job import Job
 from cranopt.formulation.network import OFF, ON, Network
 from cranopt.model.problem import Problem
 from cranopt.model.result import Cause, Design, Progress, Result, Status, Termination

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.validate import count
-from cranopt.formulation.job import catching_interrupts
 from cranopt.model.fields import differences, values_of
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result

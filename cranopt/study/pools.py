@@ -1,7 +1,6 @@
 """Where batches run: in this process, in local processes, or on a Dask cluster."""
 
 import os
-import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
 from cranopt._support.extras import require
+from cranopt._support.interrupts import ignore_interrupts, noting_interrupts
 from cranopt.study.batch import Batch, run_batch
 from cranopt.study.row import Row
 
@@ -41,18 +41,9 @@ class ThisProcess:
 
     def __init__(self) -> None:
         # `solve` answers the default Ctrl-C with an early result, and a user's function would
-        # pass that on as if it were final. With a handler of our own, it does not.
-        self._interrupted = False
-        self._handles_interrupts = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if self._handles_interrupts:
-            signal.signal(signal.SIGINT, self._interrupt)
-
-    def _interrupt(self, *_: object) -> None:
-        self._interrupted = True
-        raise KeyboardInterrupt
+        # pass that on as if it were final. Under a watch of our own, it does not.
+        self._stack = ExitStack()
+        self._watch = self._stack.enter_context(noting_interrupts())
 
     def capacity(self) -> int:
         """Return 1."""
@@ -62,14 +53,13 @@ class ThisProcess:
         """Return a future that is done."""
         future: Future[list[Row]] = Future()
         future.set_result(run_batch(batch))
-        if self._interrupted:
+        if self._watch.interrupted:
             raise KeyboardInterrupt
         return future
 
     def close(self) -> None:
         """Give Ctrl-C back."""
-        if self._handles_interrupts:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._stack.close()
 
 
 class LocalProcesses:
@@ -122,7 +112,7 @@ def _serve(driver: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ignore_interrupts()
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

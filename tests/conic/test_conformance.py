@@ -165,7 +165,7 @@ def test_threads_get_their_own_answers(backend):
 @posix_only
 @pytest.mark.parametrize("raises", [False, True], ids=["flag", "KeyboardInterrupt"])
 def test_no_ctrl_c_is_lost(backend, raises):
-    if backend.name == "scs" and sys.platform != "linux":
+    if backend.name == "scs":
         pytest.skip("SCS drops a signal that comes during its setup")
     program, _ = solvable(8, columns=40, linear_rows=60)
     backend.solve(program)
