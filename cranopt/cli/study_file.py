@@ -103,7 +103,9 @@ def _network_and_grid(
 
 def _methods(methods: object, settings: Settings, path: Path) -> dict[str, Any]:
     if methods is None:
-        methods = [settings.get("method", "auto")]
+        from cranopt.solving.request import Request
+
+        methods = [settings.get("method", Request.checked().method)]
     elif "method" in settings.given:
         raise ValueError(f"{path} sets both method and methods; keep methods")
     if isinstance(methods, list) and all(isinstance(name, str) for name in methods):

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from cranopt._support.arrays import Floats
 from cranopt._support.validate import choice
+from cranopt.plot._results import Results
 from cranopt.plot._style import (
     LITERAL,
     add_legend,
@@ -23,7 +24,6 @@ from cranopt.plot._style import (
     objective_label,
     visible,
 )
-from cranopt.study import Results
 
 _NO_COMMON_DRAW = "no draw is feasible for every method"
 # Values that span this factor get a logarithmic axis.

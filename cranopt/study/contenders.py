@@ -21,7 +21,11 @@ _OWN_ARGUMENTS = ("method", *SHARED_ARGUMENTS, "links", "options")
 
 
 class Contender(NamedTuple):
-    """`how` is a `Request` or the user's function. A store compares the `description`."""
+    """`how` is a `Request` or the user's function.
+
+    A store compares the `description`: every setting, and under "chosen" the names of those that
+    are not at their defaults.
+    """
 
     label: str
     how: Any
@@ -72,15 +76,22 @@ def _contender(
 ) -> Contender:
     if callable(method):
         _require_one_argument(method)
-        return Contender(label, method, {"method": "function", "code": fingerprint(method)})
+        description = {"method": "function", "code": fingerprint(method), "chosen": ["code"]}
+        return Contender(label, method, description)
     from cranopt.solving.request import Request
 
     own = method if isinstance(method, Mapping) else {"method": method}
     for name in own:
         choice("each argument", name, _OWN_ARGUMENTS)
     request = Request.checked(objective=objective, **{"method": label, **shared, **own})
-    description = {"method": request.method, "backend": request.backend_name, "links": None}
-    return Contender(label, request, plain(description | request.recorded_options()))
+    settings, defaults = _settings(request), _settings(Request.checked(method=request.method))
+    chosen = [name for name, value in settings.items() if value != defaults.get(name)]
+    return Contender(label, request, settings | {"chosen": chosen})
+
+
+def _settings(request: Any) -> dict[str, Any]:
+    settings = {"method": request.method, "backend": request.backend_name, "links": None}
+    return dict(plain(settings | request.recorded_options()))
 
 
 def _require_one_argument(function: Callable[..., object]) -> None:

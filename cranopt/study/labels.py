@@ -8,19 +8,14 @@ import numpy as np
 from cranopt._support.arrays import Complexes
 from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
 from cranopt._support.validate import choice
+from cranopt.model.fields import FIELDS, value_of
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design
 from cranopt.study.row import Row
 
-VERSION = 1
-_LIMITS = (
-    "noise_power",
-    "max_rrh_power",
-    "max_antenna_power",
-    "fronthaul_capacity",
-    "min_rate",
-    "weights",
-)
+VERSION = 2
+# These belong to a draw. Any other field is written once, unless the draws differ in it.
+_BY_DRAW = ("channels",)
 _LARGEST_MATLAB_ARRAY = 2**31 - 1024
 
 
@@ -62,7 +57,9 @@ def write_labels(
     for index, draw in enumerate(draws):
         for name, value in _label(*solve_of(draw)).items():
             arrays[name][index] = value
-    arrays |= {name: getattr(first[0], name) for name in _LIMITS}
+    for name in FIELDS.keys() & arrays.keys():
+        if name not in _BY_DRAW and (arrays[name] == arrays[name][0]).all():
+            arrays[name] = arrays[name][0]
     arrays |= facts | {"draw": np.asarray(draws), "schema_version": VERSION}
     with atomic_write(path) as stream:
         if suffix == ".npz":
@@ -78,8 +75,9 @@ def _label(problem: Problem, row: Row, design: Design | None) -> dict[str, Any]:
     if design is None:
         blank = np.full_like(problem.channels, np.nan)
         design = Design(blank, blank[:, 0, 0].real, np.zeros_like(problem.allowed_links))
-    label = {
-        "channels": problem.channels,
+    fields = {name: value_of(problem, name) for name in FIELDS}
+    label = {name: np.asarray(value) for name, value in fields.items() if value is not None}
+    label |= {
         "beamformers": canonical_phase(problem.channels, design.beamformers),
         "rates": design.rates,
         "links": design.links,

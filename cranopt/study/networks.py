@@ -1,6 +1,7 @@
 """The problems of a study: shared arguments, the grid's points, and the draws."""
 
 import dataclasses
+import inspect
 import itertools
 import math
 import reprlib
@@ -46,6 +47,16 @@ def identity(point: Arguments) -> tuple[Any, ...]:
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
     return tuple((name, frozen(point[name])) for name in sorted(point))
+
+
+def without_defaults(arguments: Arguments) -> Arguments:
+    """Drop what `Problem` would assume anyway, so that a new argument changes no stored study."""
+    parameters = inspect.signature(Problem).parameters
+    return {
+        name: value
+        for name, value in arguments.items()
+        if name not in parameters or value != parameters[name].default
+    }
 
 
 def _flatten(owner: str, given: Mapping[str, Any], *, random: bool) -> Arguments:

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from cranopt._support.notices import warn
 from cranopt._version import __version__
+from cranopt.study import schema
 from cranopt.study.batch import Task
 from cranopt.study.contenders import Contender
-from cranopt.study.networks import Arguments, identity
+from cranopt.study.networks import Arguments, identity, without_defaults
 from cranopt.study.row import ERROR
 from cranopt.study.store import Store
 
@@ -77,6 +78,8 @@ def enter(
 ) -> Plan:
     """Add what is new to the store. If anything that it holds has changed, add nothing."""
     with store.transaction() as connection:
+        connection.execute("BEGIN IMMEDIATE")
+        schema.upgrade(connection)
         if store.one("SELECT 1 FROM solves WHERE status != ? LIMIT 1", ERROR) is None:
             for table in ("study", "points", "methods", "channels", "solves"):
                 connection.execute(f"DELETE FROM {table}")
@@ -101,7 +104,7 @@ def enter(
 
 def _fixed(facts: Mapping[str, Any]) -> dict[str, Any]:
     names = ("grid", "objective", "seed", "channel_shape", "designs")
-    return {name: facts[name] for name in names} | dict(facts["network"])
+    return {name: facts[name] for name in names} | without_defaults(facts["network"])
 
 
 def _require_same(
@@ -154,8 +157,9 @@ def _enter_method(store: Store, connection: sqlite3.Connection, contender: Conte
         # A method that has only ever failed may be mended.
         query = "SELECT 1 FROM solves WHERE method = ? AND status != ? LIMIT 1"
         if store.one(query, number, ERROR):
-            # An option that a later release adds is no change.
-            names = stored if stored["method"] == description["method"] else ["method"]
+            # A setting that was and is left at its default is no change, whatever the default is.
+            is_same_method = stored.get("method") == description["method"]
+            names = [*stored["chosen"], *description["chosen"]] if is_same_method else ["method"]
             old, new = ({name: each.get(name) for name in names} for each in (stored, description))
             _require_same(store, f"for the method {label!r}, ", old, new)
     entry = (number, label, json.dumps(description))

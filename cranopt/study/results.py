@@ -24,7 +24,7 @@ from cranopt.study.store import Store
 from cranopt.study.table import Table
 
 _TEXTS = ("status", "termination", "error")
-_NUMBERS = tuple(name for name in Row._fields if name not in (*_TEXTS, "design"))
+_NUMBERS = Row._fields[Row._fields.index("objective") : Row._fields.index("least_rate")]
 _COUNTED = {
     "infeasible": Status.INFEASIBLE,
     "unknown": Status.UNKNOWN,

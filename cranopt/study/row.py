@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cranopt._support.arrays import Floats
+from cranopt._version import __version__
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result, Status, Termination
@@ -37,7 +39,11 @@ class Row(NamedTuple):
     links: float = math.nan
     active_rrhs: float = math.nan
     served_users: float = math.nan
+    least_rate: float = math.nan
+    fifth_percentile_rate: float = math.nan
     error: str = ""
+    version: str = __version__
+    rates: bytes | None = None
     design: bytes | None = None
 
 
@@ -96,8 +102,16 @@ def _scored(row: Row, report: Report) -> Row:
         links=int(design.links.sum()),
         active_rrhs=int(design.active.sum()),
         served_users=int(np.count_nonzero(design.rates)),
+        least_rate=float(design.rates.min()),
+        fifth_percentile_rate=fifth_percentile(design.rates),
+        rates=design.rates.astype("<f8").tobytes(),
         design=pack_design(design),
     )
+
+
+def fifth_percentile(rates: Floats) -> float:
+    """Return the rate that 95% of the users reach, interpolated as `numpy.percentile` does."""
+    return float(np.interp(0.05 * (len(rates) - 1), np.arange(len(rates)), np.sort(rates)))
 
 
 def pack_design(design: Design) -> bytes:

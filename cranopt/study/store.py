@@ -10,33 +10,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from cranopt._support.atomic import require_writable
+from cranopt.study import schema
 from cranopt.study.batch import Task
-from cranopt.study.lock import acquire
 from cranopt.study.row import Row
 
-VERSION = 1
-_APPLICATION = int.from_bytes(b"CRAN")
 # Seconds for which a reader and the writer wait for each other's transactions.
 _PATIENCE = 600.0
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {VERSION};
-CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE points (id INTEGER PRIMARY KEY, arguments TEXT NOT NULL);
-CREATE TABLE methods (id INTEGER PRIMARY KEY, label TEXT NOT NULL, description TEXT NOT NULL);
-CREATE TABLE channels (draw INTEGER PRIMARY KEY, entries BLOB NOT NULL);
-CREATE TABLE solves (
-    draw INTEGER NOT NULL, point INTEGER NOT NULL, method INTEGER NOT NULL,
-    status TEXT NOT NULL, termination TEXT NOT NULL, objective REAL, bound REAL, gap REAL,
-    seconds REAL, iterations INTEGER, programs INTEGER, nodes INTEGER, sum_rate REAL,
-    total_power REAL, amplifier_power REAL, bits_per_joule REAL, links INTEGER,
-    active_rrhs INTEGER, served_users INTEGER, error TEXT NOT NULL, design BLOB,
-    PRIMARY KEY (draw, point, method)
-);
-COMMIT;
-"""
 _FACTS: dict[str, type] = {
     "network": dict,
     "grid": list,
@@ -66,16 +48,28 @@ class Store:
             )
             weakref.finalize(self, self._connection.close)
             if create and self.one("PRAGMA page_count") == 0:
-                self._connection.executescript(_SCHEMA)
-        if self.one("PRAGMA application_id") != _APPLICATION:
+                self._connection.executescript(schema.CREATE)
+        if self.one("PRAGMA application_id") != schema.APPLICATION:
             raise _not_a_study(self.name)
-        if (version := self.one("PRAGMA user_version")) > VERSION:
+        if (version := self.one("PRAGMA user_version")) > schema.VERSION:
             raise ValueError(
                 f"{self.name} is a study of format {version}, and this cranopt reads up to "
-                f"{VERSION}; upgrade cranopt"
+                f"{schema.VERSION}; upgrade cranopt"
             )
         if path is not None:
             self._require_whole(path)
+        with self.transaction() as connection:
+            if schema.lacking_columns(connection):
+                schema.show_as_current(connection, self._sizes())
+
+    def _sizes(self) -> dict[int, tuple[int, int]]:
+        """Return the numbers of users and RRHs at each point."""
+        facts, sizes = self.facts(), {}
+        for number, point in self.points().items():
+            given = facts["network"] | point
+            shape = facts["channel_shape"] or (given.get("users"), given.get("rrhs"))
+            sizes[number] = shape[0], shape[1]
+        return sizes
 
     def _require_whole(self, path: Path) -> None:
         """SQLite misses a cut within the last page, and reads zeros in place of what is gone."""
@@ -128,7 +122,10 @@ class Store:
     def methods(self) -> dict[str, tuple[int, dict[str, Any]]]:
         """Return each label's number and description."""
         rows = self.select("SELECT label, id, description FROM methods ORDER BY id")
-        return {label: (number, self._parse(text, dict)) for label, number, text in rows}
+        return {
+            label: (number, schema.current_description(self._parse(text, dict)))
+            for label, number, text in rows
+        }
 
     def _parse(self, text: Any, kind: type = object) -> Any:
         try:
@@ -147,15 +144,14 @@ def writing(path: Path | None) -> Iterator[Store]:
         if path is not None:
             require_writable(path)
             lock_path = Path(f"{os.path.realpath(path)}.lock")
-            with _plain_errors(str(lock_path)):
-                lock = acquire(lock_path, patience=0.0)
-            if lock is None:
+            try:
+                stack.enter_context(filelock.FileLock(lock_path, timeout=0))
+            except filelock.Timeout:
                 raise BlockingIOError(
                     errno.EAGAIN,
                     "Another run is writing to this study; wait for it, or name another store",
                     str(path),
-                )
-            stack.callback(lock.close)
+                ) from None
             stack.callback(_remove, lock_path)
         yield Store(path, create=True)
 

@@ -87,18 +87,17 @@ class Table(Mapping[str, NDArray[Any]]):
         require("pyarrow.parquet", "tables").write_table(table, stream)
 
     def __repr__(self) -> str:
-        rows = [list(map(_shown, row)) for row in (tuple(self), *self._tuples(_MOST_PRINTED))]
-        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-        aligns = [str.ljust if each.dtype.kind in "OU" else str.rjust for each in self.values()]
-        lines = [
-            "  ".join(
-                align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)
-            ).rstrip()
-            for row in rows
-        ]
-        if self.size > _MOST_PRINTED:
-            lines.append(f"and {self.size - _MOST_PRINTED:,} more rows")
-        return "\n".join(lines)
+        from tabulate import tabulate
+
+        text = tabulate(
+            [list(map(_shown, row)) for row in self._tuples(_MOST_PRINTED)],
+            headers=list(map(_shown, self)),
+            tablefmt="plain",
+            colalign=["left" if each.dtype.kind in "OU" else "right" for each in self.values()],
+            disable_numparse=True,
+        )
+        more = self.size - _MOST_PRINTED
+        return f"{text}\nand {more:,} more rows" if more > 0 else text
 
 
 def require_table_file(path: PathLike) -> str:

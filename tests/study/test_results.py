@@ -9,6 +9,7 @@ import pytest
 from scipy import io, stats
 
 import cranopt
+from cranopt.model.fields import values_of
 from cranopt.study import Table, load_study
 from cranopt.study.statistics import shares_of_optimum
 from tests.study.common import NETWORK, ROOT, matched, study
@@ -100,6 +101,14 @@ def test_labels_are_the_designs_in_a_canonical_phase(results, tmp_path, suffix):
         assert np.array_equal(labels["user_positions"][draw], problem.geometry.user_positions)
 
 
+def test_labels_hold_every_field_of_the_network(tmp_path):
+    results = study(NETWORK | {"allowed_links": [[True, True], [True, False]]}, draws=2)
+    results.export_labels(tmp_path / "a.npz", "matched")
+    labels, problem = dict(np.load(tmp_path / "a.npz")), results.problem(1)
+    for name, value in values_of(problem).items():
+        assert np.array_equal(labels[name][1] if name == "channels" else labels[name], value)
+
+
 def test_the_canonical_phase_forgets_the_methods_own(tmp_path):
     phases = np.exp([[[1j]], [[-2j]]])
     results = study(methods={"a": matched, "b": lambda problem: phases * matched(problem)})
@@ -119,6 +128,7 @@ def test_exports_keep_what_the_samples_of_version_1_have(tmp_path):
     old, new = (
         dict(np.load(path)) for path in (SAMPLES / "labels-v1.npz", tmp_path / "labels.npz")
     )
+    assert (old.pop("schema_version"), new["schema_version"]) == (1, 2)
     for name, array in old.items():
         if array.dtype.kind in "fc":
             np.testing.assert_allclose(new[name], array, rtol=1e-9, atol=1e-9 * abs(array).max())
@@ -142,6 +152,12 @@ def test_text_stays_text(tmp_path):
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
     assert rows[1:] == [["'=1+1", "", "1"], ["\x1b[2J", "-1.5", "1"]]
     assert "\x1b" not in str(table)
+
+
+def test_a_table_prints_its_text_as_it_is_and_may_be_empty():
+    table = Table({"method": ["1e3", "007"], "mean": [1 / 3, math.nan]})
+    assert str(table).split() == ["method", "mean", "1e3", "0.33333", "007", "-"]
+    assert str(table.where(method="none")).split() == ["method", "mean"]
 
 
 def test_a_missing_extra_is_named(results, monkeypatch):

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import shutil
 import sqlite3
 import subprocess
 from contextlib import closing
@@ -14,7 +13,6 @@ import cranopt
 from cranopt.study import load_study
 from tests.study.common import (
     NETWORK,
-    ROOT,
     matched,
     python,
     quiet,
@@ -123,26 +121,12 @@ def test_a_newer_or_truncated_store_says_so(store):
     study(store=store)
     content = store.read_bytes()
     with closing(sqlite3.connect(store)) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 99")
     with pytest.raises(ValueError, match="upgrade cranopt"):
         load_study(store)
     store.write_bytes(content[: len(content) // 2])
     with pytest.raises(ValueError, match="is damaged"):
         load_study(store)
-
-
-def test_the_sample_of_version_1_loads_and_extends(store):
-    shutil.copy(ROOT / "tests" / "samples" / "study-v1.study", store)
-    results = load_study(store)
-    assert results.rows.size == 4
-    for row in results.rows.records():
-        where = row["draw"], row["point"]
-        report = cranopt.check(results.problem(*where), results.design("fast", *where))
-        assert report.feasible
-        assert report.objective == pytest.approx(row["objective"], rel=1e-9)
-    extended = study(methods=["fast"], draws=3, store=store)
-    assert np.array_equal(extended.values("seconds")[:, :2], results.values("seconds"))
-    assert extended.rows.size == 6
 
 
 @posix

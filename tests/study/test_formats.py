@@ -1,0 +1,98 @@
+"""Stores of earlier formats open and resume, and a later release is no different study."""
+
+import dataclasses
+import runpy
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import cranopt
+from cranopt.solving.methods import METHODS
+from cranopt.study import load_study, schema
+from tests.study.common import NETWORK, ROOT, matched, study, untimed
+
+SAMPLES = ROOT / "tests" / "samples"
+RELEASED = runpy.run_path(str(SAMPLES / "release-1" / "write.py"))["study_methods"]()
+STORES = {"study-v1.study": {"fast": "fast"}, "release-1/methods.study": RELEASED}
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*a method may have changed")
+
+
+def copied(name, folder):
+    return shutil.copyfile(SAMPLES / name, folder / "a.study")
+
+
+def query(path, text):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(text).fetchall()
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_a_released_store_opens_whole_without_being_written(name, tmp_path, monkeypatch):
+    path, connect = copied(name, tmp_path), sqlite3.connect
+    # Permissions do not stop root, so SQLite itself is told that the file is read-only.
+    monkeypatch.setattr(
+        sqlite3, "connect", lambda *_, **more: connect(f"{path.as_uri()}?mode=ro", uri=True, **more)
+    )
+    results = load_study(path)
+    assert results.rows.size == 4 * len(STORES[name])
+    for row in results.rows.where(feasible=True).records():
+        where = row["draw"], row["point"]
+        report = cranopt.check(results.problem(*where), results.design(row["method"], *where))
+        assert report.feasible
+        assert report.objective == pytest.approx(row["objective"], rel=1e-9)
+    assert path.read_bytes() == (SAMPLES / name).read_bytes()
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_a_released_store_resumes_and_keeps_its_rows(name, tmp_path):
+    path = copied(name, tmp_path)
+    before = load_study(path).rows
+    assert study(methods=STORES[name], draws=2, store=path).rows == before
+    assert query(path, "PRAGMA user_version") == [(schema.VERSION,)]
+    stored = query(path, "SELECT least_rate, sum_rate, rates, version FROM solves WHERE sum_rate")
+    for least, total, content, version in stored:
+        rates = np.frombuffer(content)
+        assert (rates.min(), rates.sum(), version) == (least, pytest.approx(total), "0.1.0")
+    assert len(stored) >= 4
+    assert study(methods={"more": matched}, draws=3, store=path).rows["feasible"].all()
+    assert load_study(path).rows.size == before.size + 6
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"exact": "exact"}, "effort was 0.5 and is now 1.0"),
+        ({"l0": {"options": cranopt.L0Options(xi=2)}}, "xi was 1.0 and is now 2"),
+    ],
+)
+def test_a_released_store_refuses_other_settings_and_stays_as_it_was(methods, message, tmp_path):
+    path = copied("release-1/methods.study", tmp_path)
+    with pytest.raises(ValueError, match=message):
+        study(methods=methods, draws=2, store=path)
+    assert path.read_bytes() == (SAMPLES / "release-1" / "methods.study").read_bytes()
+
+
+def test_a_new_or_changed_default_is_the_same_study(tmp_path, monkeypatch):
+    @dataclasses.dataclass(frozen=True)
+    class Later:
+        effort: float = 3.0
+        restarts: int = 2
+
+    path = copied("study-v1.study", tmp_path)
+    monkeypatch.setitem(METHODS, "fast", METHODS["fast"]._replace(options=Later))
+    with pytest.raises(ValueError, match="restarts was None and is now 5"):
+        study(methods={"fast": {"options": Later(restarts=5)}}, draws=2, store=path)
+    assert study(methods=["fast"], draws=2, store=path).rows.size == 4
+    assert study(NETWORK | {"weights": None}, methods=["fast"], draws=2, store=path).rows.size == 4
+
+
+@pytest.mark.parametrize("change", ["ADD COLUMN note TEXT", "DROP COLUMN least_rate"])
+def test_a_column_more_or_less_is_no_damage(change, tmp_path):
+    before = study(draws=2, store=tmp_path / "a.study").rows
+    query(tmp_path / "a.study", f"ALTER TABLE solves {change}")
+    assert load_study(tmp_path / "a.study").rows == before
+    assert untimed(study(store=tmp_path / "a.study")) == untimed(study())
