@@ -1,5 +1,7 @@
 """How large a problem may be. docs/limits.md gives the reasons."""
 
+from cranopt._support.axes import CHANNEL_AXES
+
 MAX_USERS = 2048
 MAX_RRHS = 2048
 # A complex matrix over all antennas then takes about 1 GB, and the channels a quarter of that.
@@ -16,7 +18,7 @@ def require_size(name: str, users: int, rrhs: int, antennas: int) -> None:
     ):
         if amount > limit:
             raise ValueError(
-                f"{name} is too large: [user, rrh, antenna] = {[users, rrhs, antennas]} has "
+                f"{name} is too large: {CHANNEL_AXES} = {[users, rrhs, antennas]} has "
                 f"{amount:,} {what}, and the limit is {limit:,}; check the order of the axes, "
                 "or split the network"
             )

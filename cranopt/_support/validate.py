@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._support.arrays import Bools, Complexes, Floats
+from cranopt._support.axes import CHANNEL_AXES, LINK_AXES
 from cranopt._support.sizes import require_size
 
 ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
@@ -42,10 +43,10 @@ def reals(name: str, value: object) -> Floats:
 
 def complexes(name: str, value: object) -> Complexes:
     """Return a read-only copy of a [user, rrh, antenna] array as complex128."""
-    array = _numbers(name, value, "iufc", "a complex array [user, rrh, antenna]")
-    if array.ndim != 3 or array.size == 0:
+    array = _numbers(name, value, "iufc", f"a complex array {CHANNEL_AXES}")
+    if array.ndim != len(CHANNEL_AXES) or array.size == 0:
         raise ValueError(
-            f"{name} must have three non-empty axes [user, rrh, antenna], got shape "
+            f"{name} must have three non-empty axes {CHANNEL_AXES}, got shape "
             f"{array.shape}; reshape it, with an axis of length 1 for a single RRH or antenna"
         )
     require_size(name, *array.shape)
@@ -54,9 +55,9 @@ def complexes(name: str, value: object) -> Complexes:
 
 def link_mask(name: str, value: object, shape: tuple[int, ...]) -> Bools:
     """Return a read-only boolean copy of a [user, rrh] array of truth values, or of 0 and 1."""
-    array = _numbers(name, value, "biuf", "a boolean array [user, rrh]")
+    array = _numbers(name, value, "biuf", f"a boolean array {LINK_AXES}")
     if array.shape != shape:
-        raise ValueError(f"{name} must have shape [user, rrh] = {shape}, got {array.shape}")
+        raise ValueError(f"{name} must have shape {LINK_AXES} = {shape}, got {array.shape}")
     mask = np.array(array, dtype=np.bool_, order="C")
     if array.dtype.kind != "b" and (mask != array).any():
         raise ValueError(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cranopt._support.arrays import Complexes
+from cranopt._support.axes import CHANNEL_AXES, DRAW_AXES
 from cranopt._support.notices import warn
 from cranopt._support.validate import choice
 from cranopt.cli.catalogue import DESIGN, FILE, MODEL, POWER, SOLVING
@@ -118,17 +119,17 @@ def _read_array(path: Path, arguments: dict[str, Any], axes_flag: str) -> Comple
     try:
         return load_channels(path, **arguments)
     except UnnamedAxesError as error:
-        if len(error.shape) != 3:
+        if len(error.shape) != len(CHANNEL_AXES):
             raise
         users, rrhs, antennas = error.shape
     warn(
-        f"{path} does not state its axes, so it is read as user,rrh,antenna: {users} users and "
-        f"{rrhs} RRHs of {antennas} antennas; confirm or change that with {axes_flag}"
+        f"{path} does not state its axes, so it is read as {','.join(CHANNEL_AXES)}: {users} "
+        f"users and {rrhs} RRHs of {antennas} antennas; confirm or change that with {axes_flag}"
     )
-    return load_channels(path, **arguments, axes="user,rrh,antenna")
+    return load_channels(path, **arguments, axes=CHANNEL_AXES)
 
 
 def _one_draw(path: Path, array: Complexes, select_flag: str) -> Complexes:
-    if array.ndim == 4 and len(array) > 1:
+    if array.ndim == len(DRAW_AXES) and len(array) > 1:
         raise ValueError(f"{path} holds {len(array)} draws; pick one, as in {select_flag} draw=0")
     return array.reshape(array.shape[-3:])

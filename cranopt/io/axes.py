@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from cranopt._support.axes import DRAW_AXES
 from cranopt._support.validate import choice, count
 from cranopt.io.formats.variables import Array, Variable, join_parts
 
-_KEPT = ("draw", "user", "rrh", "antenna")
 _PICKED = ("subcarrier", "time", "rx_antenna")
-_NAMES = (*_KEPT, *_PICKED, "part")
+_NAMES = (*DRAW_AXES, *_PICKED, "part")
 
 
 def parse_axes(axes: object) -> tuple[str, ...]:
@@ -73,10 +73,10 @@ def arrange(
         array = np.take(array, indices, axis)
         if np.ndim(indices) == 0:
             names.remove(name)
-    for name in [each for each in names if each not in _KEPT]:
+    for name in [each for each in names if each not in DRAW_AXES]:
         array = _collapse(np.moveaxis(array, names.index(name), 0), name)
         names.remove(name)
-    order = [name for name in _KEPT if name in names or name != "draw"]
+    order = [name for name in DRAW_AXES if name in names or name != "draw"]
     names += [name for name in order if name not in names]
     array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
     return array.transpose([names.index(name) for name in order])

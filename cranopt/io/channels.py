@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from cranopt._support.arrays import Complexes
 from cranopt._support.atomic import PathLike, as_path
+from cranopt._support.axes import CHANNEL_AXES, Axes
 from cranopt._support.validate import choice, count, one_each, quantity
 from cranopt.io.axes import arrange, fit_shape, parse_axes
 from cranopt.io.formats import open_variables
@@ -120,8 +121,7 @@ def load_channels(
             channels = np.array(array, dtype=np.complex128, order="C")
         for index in np.argwhere(~np.isfinite(channels))[:1].tolist():
             raise FileError(
-                f"has {channels[*index]} at {index} of [user, rrh, antenna]; "
-                "write 0 for a blocked path"
+                f"has {channels[*index]} at {index} of {CHANNEL_AXES}; write 0 for a blocked path"
             )
     if gain is not None:
         channels *= np.sqrt(one_each("noise_power", gain, channels.shape[-3], "user"))[
@@ -202,12 +202,12 @@ def _own_axes(variable: Variable, source: Layout | None) -> tuple[str, ...]:
                 variable.origin == "matlab" and len(order) > len(shape)
             ):
                 return order
-        wanted = " or ".join(f"[{', '.join(order)}]" for order in orders)
+        wanted = " or ".join(str(Axes(order)) for order in orders)
         raise FileError(f"has an array of shape {shape}, but this layout is {wanted}")
     if variable.axes is not None:
         return variable.axes
-    if variable.origin == "numpy" and len(shape) == 3:
-        return ("user", "rrh", "antenna")
+    if variable.origin == "numpy" and len(shape) == len(CHANNEL_AXES):
+        return CHANNEL_AXES
     such_as = f", such as {_EXAMPLE_AXES[len(shape)]}" if len(shape) in _EXAMPLE_AXES else ""
     raise UnnamedAxesError(
         f"has an array of shape {shape}, whose order it does not state; set axes to their "

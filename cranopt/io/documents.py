@@ -13,7 +13,8 @@ from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
 from cranopt.scoring.report import Report
 
-SCHEMA_VERSION = 1
+# Version 2 has every name of version 1, with the same meaning, and adds others.
+SCHEMA_VERSION = 2
 
 
 def result_json(result: Result, report: Report | None) -> str:

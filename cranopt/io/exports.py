@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cranopt._support.atomic import PathLike, as_path, atomic_write
+from cranopt._support.axes import CHANNEL_AXES
 from cranopt._support.validate import choice
 from cranopt.io.documents import SCHEMA_VERSION, result_json
 from cranopt.io.saved import save
@@ -16,7 +17,7 @@ from cranopt.model.result import Result
 from cranopt.scoring.check import check
 from cranopt.scoring.report import Report
 
-_ENTRY_COLUMNS = ("user", "rrh", "antenna", "real", "imag", "link", "rate", "sinr")
+_ENTRY_COLUMNS = (*CHANNEL_AXES, "real", "imag", "link", "rate", "sinr")
 
 
 def export(path: PathLike, result: Result) -> None:

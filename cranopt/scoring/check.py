@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.arrays import Bools, Complexes, Floats
+from cranopt._support.axes import CHANNEL_AXES
 from cranopt._support.notices import warn
 from cranopt._support.validate import choice, complexes, quantity
 from cranopt.model.objectives import Objective
@@ -160,7 +161,7 @@ def _beamformers(problem: Problem, value: object) -> Complexes:
 def _require_shape(problem: Problem, beamformers: Complexes) -> None:
     if beamformers.shape != problem.channels.shape:
         raise ValueError(
-            "design must have beamformers of the channels' shape [user, rrh, antenna] = "
+            f"design must have beamformers of the channels' shape {CHANNEL_AXES} = "
             f"{problem.channels.shape}, got {beamformers.shape}"
         )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt._support.axes import DRAW_AXES
 from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.validate import count
 from cranopt.model.fields import differences, values_of
@@ -158,10 +159,8 @@ def _request(
 def _problems(problem: Problem | Iterable[Problem], channels: ArrayLike | None) -> list[Problem]:
     if isinstance(problem, Problem):
         draws = np.asarray(channels)
-        if draws.ndim != 4:
-            raise ValueError(
-                f"channels must have the axes [draw, user, rrh, antenna], got shape {draws.shape}"
-            )
+        if draws.ndim != len(DRAW_AXES):
+            raise ValueError(f"channels must have the axes {DRAW_AXES}, got shape {draws.shape}")
         return [problem.replace(channels=draw) for draw in draws]
     problems = list(problem) if isinstance(problem, Iterable) else [problem]
     if channels is not None or not all(isinstance(each, Problem) for each in problems):

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cranopt._support.axes import DRAW_AXES
 from cranopt._support.validate import choice, count
 from cranopt.model.power import PowerModel
 from cranopt.model.problem import Problem
@@ -150,10 +151,9 @@ def check_points(
 def own_draws(channels: ArrayLike, draws: int | None) -> NDArray[Any]:
     """Return the first `draws` of the user's channels, without copying them."""
     array = np.asarray(channels)
-    if array.ndim != 4 or array.size == 0 or array.dtype.kind not in "iufc":
+    if array.ndim != len(DRAW_AXES) or array.size == 0 or array.dtype.kind not in "iufc":
         raise ValueError(
-            "channels must be complex [draw, user, rrh, antenna], got "
-            f"{array.dtype} of shape {array.shape}"
+            f"channels must be complex {DRAW_AXES}, got {array.dtype} of shape {array.shape}"
         )
     if draws is not None and count("draws", draws) > len(array):
         raise ValueError(f"draws is {draws}, but channels holds only {len(array)}; leave draws out")

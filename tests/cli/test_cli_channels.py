@@ -11,6 +11,7 @@ from scipy.io import loadmat, savemat
 
 import cranopt
 from cranopt import export, load, load_channels, save
+from cranopt.io.documents import SCHEMA_VERSION
 from tests.cli.test_cli import run, words
 from tests.examples import hand_design, hand_problem, hand_result
 
@@ -154,14 +155,18 @@ def test_check_and_repair_own_beamformers():
     assert (failed.exit_code, Path("no.npz").exists()) == (3, False)
 
 
-def test_exports_keep_everything_in_the_samples():
+@pytest.mark.parametrize("version", range(1, SCHEMA_VERSION + 1))
+def test_exports_keep_everything_in_the_samples(version):
+    sample = SAMPLES / f"export-v{version}"
     for suffix in ("json", "csv", "mat"):
         export(f"r.{suffix}", hand_result())
-    old, new = (json.loads(at.read_text()) for at in (SAMPLES / "export-v1.json", Path("r.json")))
+    old, new = (json.loads(at.read_text()) for at in (sample.with_suffix(".json"), Path("r.json")))
+    assert old["schema_version"] == version
     assert old.keys() <= new.keys()
+    assert version < SCHEMA_VERSION or old.keys() == new.keys(), "new keys need a new version"
     assert old["design"].keys() <= new["design"].keys()
-    assert loadmat(SAMPLES / "export-v1.mat").keys() <= loadmat("r.mat").keys()
-    for table in (SAMPLES / "export-v1.csv", "r.csv"):
+    assert loadmat(sample.with_suffix(".mat")).keys() <= loadmat("r.mat").keys()
+    for table in (sample.with_suffix(".csv"), "r.csv"):
         assert (load_channels(table) == hand_design().beamformers).all()
 
 

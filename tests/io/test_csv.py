@@ -56,6 +56,13 @@ def test_encodings(read, encoding):
     assert read("Kan\xe4le\n" + CLEAN, encoding=encoding).tolist() == MATRIX.tolist()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("rows", [2, 60])
+def test_typographic_minus_signs_in_every_encoding(read, encoding, rows):
+    text = "\u22121,5e\u221207;2,5e\u221207\n" * rows
+    assert read(text, encoding=encoding).tolist() == [[-1.5e-7, 2.5e-7]] * rows
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cranopt import History, load, random_problem, save
+from cranopt.io.archive import FORMAT_VERSION
 from tests.examples import hand_design, hand_result
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -32,10 +33,12 @@ def npy(array):
     return content.getvalue()
 
 
-def test_the_samples_of_every_format_version_still_load():
-    assert load(SAMPLE) == hand_result()
-    assert load(SAMPLES / "problem-v1.npz") == hand_result().problem
-    assert load(SAMPLES / "design-v1.npz") == hand_design()
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_the_samples_of_every_format_version_still_load(version):
+    added = {1: {}, 2: {"cause": "time_limit"}}[version]
+    assert load(SAMPLES / f"result-v{version}.npz") == hand_result(**added)
+    assert load(SAMPLES / f"problem-v{version}.npz") == hand_result().problem
+    assert load(SAMPLES / f"design-v{version}.npz") == hand_design()
 
 
 @pytest.mark.parametrize(

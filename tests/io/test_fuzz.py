@@ -21,7 +21,7 @@ from cranopt.cli.settings import Given, Settings
 from cranopt.cli.study_file import read_study
 from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS
 from cranopt.study import load_study
-from tests import test_load_channels as writers
+from tests.io import test_load_channels as writers
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 STUDY = SAMPLES / "study-v1.study"

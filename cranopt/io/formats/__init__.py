@@ -1,10 +1,12 @@
 """One reader per file format, chosen by the file's content and never by its name."""
 
-import codecs
+import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+
+import charset_normalizer
 
 from cranopt.io.formats import delimited, hdf5, matlab, npy, octave
 from cranopt.io.formats.variables import Node, Variable, flatten
@@ -12,6 +14,9 @@ from cranopt.io.limits import MAX_TEXT_BYTES, FileError, require_readable, requi
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAT_STARTS = (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")
+# Among all code pages, a few letters beside columns of digits would leave the choice to chance.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_32", "cp1252"]
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _REFUSED = {
     b"Octave-1-": "is in Octave's binary format; save it with -v7 or -text",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
@@ -57,29 +62,12 @@ def _read(path: Path, resources: ExitStack) -> dict[str, Node]:
 
 def read_text(path: Path) -> str:
     """Decode a text file as editors and spreadsheets save it, with plain line ends."""
-    with path.open("rb") as stream:
-        encoding = _encoding(start := stream.read(4096))
-    if re.search(r"[\x00-\x08\x0e-\x19]", start.decode(encoding, "replace")):
+    require_within(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text or of an unknown format")
+    # The default threshold expects prose, and rejects tables as too full of symbols.
+    match = charset_normalizer.from_path(path, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    if match is None or _CONTROL_CHARACTER.search(text := str(match), endpos=4096):
         raise FileError(
-            "is not in a known format: .npy, .npz, MATLAB v5 to v7.3, HDF5, Octave text or CSV"
+            "is not in a known format: .npy, .npz, MATLAB v5 to v7.3, HDF5, Octave text, or CSV "
+            "in UTF-8, UTF-16 or Windows-1252"
         )
-    require_within(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
-    content = path.read_bytes()
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise truncated("it ends within a character") from None
-        text = content.decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-
-
-def _encoding(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros and not any(zeros):
-            return encoding
-    return "utf-8-sig"

@@ -13,9 +13,9 @@ _LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.])")
 _UNIT = re.compile(r" *\*? *(?:im|[ij])$")
 _LEADING_UNIT = re.compile(r"(^|[+-])[ij]\*?([\d.][\d.e+-]*)$")
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|##)|%|//)[#%\s]*")
-_SPELLINGS = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": None}
-)
+# The minus sign, the en dash, and the minus sign's UTF-8 as Windows-1252 shows it.
+_MINUS = re.compile("\u2212|\u2013|\xe2\u02c6\u2019")
+_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None})
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _SAMPLE_LINES = 50
 
@@ -51,7 +51,7 @@ def parse_number(cell: str) -> complex | None:
 
 def split_rows(text: str) -> list[Row]:
     """Return the rows, split at the delimiter that yields the most numbers."""
-    text = _PAIR.sub(r"\1+\2j", text.translate(_SPELLINGS))
+    text = _PAIR.sub(r"\1+\2j", _MINUS.sub("-", text).translate(_SPACES))
     lines = [(at, line) for at, line in enumerate(text.split("\n"), start=1) if line.strip()]
     if lines and (stated := re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE)):
         delimiter, lines = stated[1], lines[1:]
