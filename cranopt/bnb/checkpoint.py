@@ -7,19 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cranopt._support.arrays import Floats
 from cranopt._support.atomic import PathLike, as_path, require_writable
+from cranopt.bnb import ownership
 from cranopt.bnb.store import Boxes
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import Network
 from cranopt.io.archive import read_archive, write_archive
 from cranopt.model.result import Cause, Design, Reason
 
 _KIND = "checkpoint"
-# Of what a box means. It changes when the rules read a box's flags or edges in another way.
-_BOX_VERSION = 1
+# It rises when the content changes, or the rules read a box's flags or edges in another way.
+_VERSION = 2
+_VERSION_1_RULES = {"exact": "cones", "monotone": "interference_channel"}
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,9 @@ class Checkpoint:
         """Replace the file. If that fails, the last one stays and the proof goes on."""
         job, design = self._job, self._job.design
         tree = {
-            "box_version": _BOX_VERSION,
+            "box_version": _VERSION,
             "rules": self._rules,
-            "network": _numbers(job.network),
+            **ownership.describe(job),
             "rel_gap": job.rel_gap,
             "design": None if design is None else [design.beamformers, design.rates, design.links],
             "boxes": list(frontier.boxes),
@@ -85,30 +83,22 @@ class Checkpoint:
             raise ValueError(f"checkpoint {self._path} is damaged: {error!r}") from error
 
     def _require_same_proof(self, tree: Any) -> None:
-        name, numbers = f"checkpoint {self._path}", _numbers(self._job.network)
-        if tree["box_version"] > _BOX_VERSION:
+        name, job = f"checkpoint {self._path}", self._job
+        if tree["box_version"] > _VERSION:
             raise ValueError(f"{name} comes from a newer release; upgrade cranopt")
-        if not (
-            tree["rules"] == self._rules
-            and tree["network"].shape == numbers.shape
-            and np.allclose(tree["network"], numbers, rtol=1e-14, atol=0.0)
-        ):
+        if tree["box_version"] == 1:
+            rules = _VERSION_1_RULES[tree["rules"]]
+            differing = ownership.mismatches_of_version_1(tree["network"], job)
+        else:
+            rules, differing = tree["rules"], ownership.mismatches(tree, job)
+        if differing or rules != self._rules:
             raise ValueError(
-                f"{name} belongs to another problem, objective or set of links; "
+                f"{name} belongs to another problem: it differs in "
+                f"{', '.join(differing) or 'the kind of search'}; "
                 "name another file, or delete this one to start again"
             )
-        if self._job.rel_gap < tree["rel_gap"]:
+        if job.rel_gap < tree["rel_gap"]:
             raise ValueError(
                 f"{name} was made at rel_gap={tree['rel_gap']:g} and has dropped the boxes that "
-                f"rel_gap={self._job.rel_gap:g} needs; keep the gap, or start in another file"
+                f"rel_gap={job.rel_gap:g} needs; keep the gap, or start in another file"
             )
-
-
-def _numbers(network: Network) -> Floats:
-    """Return all that defines a network, as one vector."""
-    radio = network.radio
-    limits = radio.amplitude_limit, network.capacity, network.min_rate, network.links
-    parts = network.links.shape, radio.antenna_start, radio.channel.real, radio.channel.imag
-    return np.concatenate(
-        [np.ravel(part) for part in (*parts, *limits, *network.ratio[:7])], dtype=float
-    )

@@ -44,8 +44,7 @@ def _prove(job: Job, options: ExactOptions, work_limit: float) -> Termination:
     rules = _rules_for(job)
     checkpoint = None
     if options.checkpoint is not None:
-        name = type(rules).__name__.lower()
-        checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, name, job)
+        checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, rules.name, job)
     # Where the proof is very short, a full search would take much of the time.
     is_tiny = job.network.links.size <= 12
     effort = options.effort * (0.02 if isinstance(rules, Monotone) else 0.4 if is_tiny else 1.0)

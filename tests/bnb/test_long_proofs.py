@@ -1,8 +1,5 @@
 """Threads, checkpoints, and a bound that keeps tightening."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -11,7 +8,6 @@ from cranopt import ExactOptions, random_problem, solve
 from cranopt.bnb import checkpoint, sideline
 
 PROBLEM = random_problem(rrhs=3, users=5, fronthaul_capacity=15, seed=0)
-SAMPLE = Path(__file__).parents[1] / "samples" / "checkpoint-v1.npz"
 
 
 @pytest.fixture(scope="module")
@@ -73,28 +69,6 @@ def test_a_proof_survives_a_process_that_stops_without_warning(tmp_path, proved)
         solve(PROBLEM, "exact", options=options, callback=die)
     assert solve(PROBLEM, "exact", options=options, node_limit=1).nodes > 1
     assert_same_optimum(solve(PROBLEM, "exact", options=options), proved)
-
-
-def test_the_sample_checkpoint_resumes(tmp_path, proved):
-    options = ExactOptions(effort=0, checkpoint=shutil.copy(SAMPLE, tmp_path))
-    assert solve(PROBLEM, "exact", options=options, node_limit=1).nodes == 301
-    assert_same_optimum(solve(PROBLEM, "exact", options=options), proved)
-
-
-@pytest.mark.parametrize(
-    ("problem", "arguments", "cause"),
-    [
-        (PROBLEM.replace(min_rate=0.5), {}, "another problem"),
-        (random_problem(rrhs=2, users=2, seed=0), {}, "another problem"),
-        (PROBLEM, {"objective": "sum_rate"}, "another problem"),
-        (PROBLEM, {"rel_gap": 1e-4}, "rel_gap"),
-    ],
-)
-def test_the_checkpoint_of_another_proof_is_refused_and_kept(tmp_path, problem, arguments, cause):
-    path = Path(shutil.copy(SAMPLE, tmp_path))
-    with pytest.raises(ValueError, match=cause):
-        solve(problem, "exact", options=ExactOptions(checkpoint=path), **arguments)
-    assert path.read_bytes() == SAMPLE.read_bytes()
 
 
 def test_another_kind_of_file_is_not_overwritten(tmp_path):

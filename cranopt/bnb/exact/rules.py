@@ -62,6 +62,7 @@ class ExactRules(NamedTuple):
 class Exact:
     """The method, for the driver."""
 
+    name = "cones"
     support = Support(BASIC)
     dive_share = 0.1
 

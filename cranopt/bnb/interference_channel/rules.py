@@ -46,6 +46,7 @@ class MonotoneRules(NamedTuple):
 class Monotone:
     """The method, for the driver. The network must be one that ``is_paired``."""
 
+    name = "interference_channel"
     support = Support(BASIC)
     dive_share = 0.1
     solves_programs = False

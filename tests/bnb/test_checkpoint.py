@@ -1,0 +1,97 @@
+"""Checkpoints of every version resume, and only for their own proof."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cranopt import ExactOptions, random_problem, solve
+from cranopt.bnb import ownership
+from cranopt.model import fields
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+PROBLEM = random_problem(rrhs=3, users=5, fronthaul_capacity=15, seed=0)
+PAIRS = random_problem(rrhs=6, users=6, antennas=1, allowed_links=np.eye(6), min_rate=0.0, seed=0)
+# Each file's problem, arguments and nodes so far.
+PROOFS = {
+    "checkpoint-v1.npz": (PROBLEM, {}, 300),
+    "checkpoint-v2.npz": (PROBLEM, {}, 300),
+    "release-1/checkpoint-efficiency.npz": (PROBLEM, {}, 12),
+    "release-1/checkpoint-sum-rate.npz": (PROBLEM, {"objective": "sum_rate"}, 12),
+    "release-1/checkpoint-min-power.npz": (
+        PROBLEM.replace(min_rate=4.0),
+        {"objective": "min_power"},
+        12,
+    ),
+    "release-1/checkpoint-links.npz": (
+        PROBLEM.replace(fronthaul_capacity=40),
+        {"links": np.eye(5, 3) == 0},
+        12,
+    ),
+    "release-1/checkpoint-bits.npz": (
+        PROBLEM.replace(rate_unit="bit", weights=[1, 2, 1, 3, 1]),
+        {},
+        12,
+    ),
+    "release-1/checkpoint-pairs.npz": (PAIRS, {}, 12),
+}
+
+
+def resuming(name, folder):
+    return ExactOptions(effort=0, checkpoint=shutil.copy(SAMPLES / name, folder))
+
+
+def assert_refused(name, folder, cause, problem, **arguments):
+    options = resuming(name, folder)
+    with pytest.raises(ValueError, match=cause):
+        solve(problem, "exact", options=options, **arguments)
+    assert Path(options.checkpoint).read_bytes() == (SAMPLES / name).read_bytes()
+
+
+@pytest.mark.parametrize("name", PROOFS)
+def test_a_sample_resumes_and_is_rewritten_in_a_form_that_resumes(tmp_path, name):
+    problem, arguments, nodes = PROOFS[name]
+    options = resuming(name, tmp_path)
+    first, second = (
+        solve(problem, "exact", options=options, node_limit=1, **arguments) for _ in range(2)
+    )
+    assert (first.nodes, second.nodes) == (nodes + 1, nodes + 2)
+    assert first.design is not None
+
+
+@pytest.mark.parametrize("name", ["checkpoint-v1.npz", "checkpoint-v2.npz"])
+def test_a_sample_leads_to_the_optimum(tmp_path, name):
+    resumed = solve(PROBLEM, "exact", options=resuming(name, tmp_path))
+    fresh = solve(PROBLEM, "exact")
+    assert resumed.status == "optimal"
+    assert max(resumed.objective, fresh.objective) <= min(resumed.bound, fresh.bound)
+
+
+@pytest.mark.parametrize(
+    ("problem", "arguments", "field"),
+    [
+        (PROBLEM.replace(min_rate=0.5), {}, "min_rate"),
+        (PROBLEM.replace(min_rate=0.0), {}, "min_rate"),
+        (PROBLEM.replace(weights=2.0), {}, "weights"),
+        (random_problem(rrhs=2, users=2, seed=0), {}, "channels"),
+        (PROBLEM, {"objective": "sum_rate"}, "objective"),
+        (PROBLEM, {"links": np.eye(5, 3) == 0}, "links"),
+    ],
+)
+def test_the_checkpoint_of_another_proof_is_refused_and_kept(tmp_path, problem, arguments, field):
+    assert_refused("checkpoint-v1.npz", tmp_path, "another problem", problem, **arguments)
+    assert_refused("checkpoint-v2.npz", tmp_path, f"differs in {field}", problem, **arguments)
+
+
+def test_a_narrower_gap_is_refused(tmp_path):
+    assert_refused("checkpoint-v2.npz", tmp_path, "rel_gap", PROBLEM, rel_gap=1e-4)
+
+
+@pytest.mark.parametrize("name", ["checkpoint-v1.npz", "checkpoint-v2.npz"])
+def test_a_newer_switch_matters_only_when_it_is_in_use(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(ownership, "SWITCHES", (*fields.SWITCHES, "newer"))
+    monkeypatch.setitem(fields.FIELDS, "newer", fields.Field(PROBLEM.users, "users"))
+    assert solve(PROBLEM, "exact", options=resuming(name, tmp_path), node_limit=1).nodes == 301
+    monkeypatch.setitem(fields.FIELDS, "newer", fields.Field(0, "users"))
+    assert_refused(name, tmp_path, "differs in newer", PROBLEM)
