@@ -21,10 +21,10 @@ _ROUNDING = 1e-9
 
 
 class RuleSet(NamedTuple):
-    """A method for `Search`, and ``levels(problem, design)``: a design's place in its boxes."""
+    """A method for `Search`, and ``place(problem, design)``: a design's place in its boxes."""
 
     method: Callable
-    levels: Callable
+    place: Callable
 
 
 class Point(NamedTuple):
@@ -47,7 +47,7 @@ def point_of(rule_set, problem, objective, design):
     return Point(
         1.0 / report.objective if objective == "min_power" else report.objective,
         np.append(design.links, design.active).astype(np.int8),
-        np.append(design.rates * problem.nats_per_unit, rule_set.levels(problem, design)),
+        np.append(design.rates * problem.nats_per_unit, rule_set.place(problem, design)),
     )
 
 

@@ -37,13 +37,13 @@ def test_peak_is_the_maximum_over_a_fine_grid(seed):
     rng = np.random.default_rng(seed)
     arc, rates, needs = random_arc(rng)
     price, touch = rng.choice([0.0, 1e-3, 1.0, 1e4]), rng.choice(needs[1:])
-    worth = rng.choice([rng.normal(), price * (touch + 1 / touch) / 2])
-    best, size = (worth * rates - price * needs).max(), abs(worth) * rates[-1] + price * needs[-1]
-    assert best - 1e-14 * size <= peak(arc, worth, price) <= best + 1e-7 * size
+    weight = rng.choice([rng.normal(), price * (touch + 1 / touch) / 2])
+    best, size = (weight * rates - price * needs).max(), abs(weight) * rates[-1] + price * needs[-1]
+    assert best - 1e-14 * size <= peak(arc, weight, price) <= best + 1e-7 * size
 
 
-def test_settle_returns_a_feasible_design_and_its_ratio_or_nothing():
-    settled = 0
+def test_restore_feasibility_returns_a_feasible_design_and_its_ratio_or_nothing():
+    restored = 0
     for seed in range(300):
         problem, objective = mixed_problem(seed)
         rng, network = np.random.default_rng(seed), normalise(problem, Objective(objective))
@@ -58,5 +58,5 @@ def test_settle_returns_a_feasible_design_and_its_ratio_or_nothing():
             assert report.feasible, (seed, report.violations)
             exponent = -1 if objective == "min_power" else 1
             assert ratio**exponent == pytest.approx(report.objective, rel=1e-12, abs=0)
-            settled += 1
-    assert settled > 100
+            restored += 1
+    assert restored > 100

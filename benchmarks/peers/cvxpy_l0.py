@@ -61,9 +61,9 @@ class Rebuilt(Ascent):
     def model_for(self, values):
         return build_model(self.network, self.columns.free.any(), self.xi, values)
 
-    def propose(self, worth, power, trial):
+    def propose(self, utility, power, trial):
         tangent = self.strategy.tangent(self.point)
-        model = self.model_for(coefficients(self.point, tangent, worth, power))
+        model = self.model_for(coefficients(self.point, tangent, utility, power))
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 model.problem.solve(solver=cp.CLARABEL)
@@ -93,7 +93,7 @@ class Parametrised(Rebuilt):
         return self.model
 
 
-def coefficients(point, tangent, worth, power):
+def coefficients(point, tangent, utility, power):
     """Return all that a step's model takes from the iterate."""
     sinr = abs(point.signal) ** 2 / point.disturbance
     slope = 2 * point.signal / point.disturbance / (1 + sinr)
@@ -101,7 +101,7 @@ def coefficients(point, tangent, worth, power):
     balance = np.sqrt(np.maximum(rates, 0.1) / np.maximum(level, 0.1))
     scale = 1 / np.sqrt(np.maximum(tangent.slope + tangent.offset, 1e-12))
     return {
-        "per_worth": 1 / worth,
+        "per_utility": 1 / utility,
         "per_power": 1 / power,
         "slope_real": slope.real,
         "slope_imag": slope.imag,
@@ -111,9 +111,9 @@ def coefficients(point, tangent, worth, power):
         "level": level,
         "load_slope": moves * rates,
         "load_offset": (moves * rates * level).sum(axis=0),
-        "bend_level": moves * balance / 2,
-        "bend_rate": moves / balance / 2,
-        "bend_centre": moves * (level * balance + rates / balance) / 2,
+        "curvature_level": moves * balance / 2,
+        "curvature_rate": moves / balance / 2,
+        "curvature_centre": moves * (level * balance + rates / balance) / 2,
         "switch_scale": scale,
         "switch_slope": scale * tangent.slope,
         "switch_offset": scale * tangent.offset,
@@ -134,7 +134,7 @@ def build_model(network, relaxed, xi, values):
     )
     rates, growth, disturbance = (cp.Variable(users) for _ in range(3))
     amplitude, load = cp.Variable(antennas), cp.Variable(rrhs)
-    worth, power = cp.Variable(), cp.Variable()
+    utility, power = cp.Variable(), cp.Variable()
 
     channel, others = radio.channel, 1 - np.eye(users)
     heard_real = channel.real @ real.T - channel.imag @ imag.T
@@ -153,7 +153,7 @@ def build_model(network, relaxed, xi, values):
         cp.SOC(amplitude, cp.vstack([real, imag])),
         amplitude <= 1,
         cp.SOC(radio.amplitude_limit, rrh_amplitudes, axis=1),
-        worth <= at.per_worth * (ratio.weight @ rates),
+        utility <= at.per_utility * (ratio.weight @ rates),
     ]
     drawn = ratio.amplitude_cost.repeat(each) @ amplitude + ratio.link_power @ load
     carried = rates @ at.level
@@ -166,15 +166,19 @@ def build_model(network, relaxed, xi, values):
         link_scale = cp.reshape(at.switch_scale[:-1], (users * rrhs, 1), order="C")
         rrh_scale = cp.reshape(at.switch_scale[-1], (rrhs, 1), order="C")
         rate_grid = cp.reshape(rates, (users, 1), order="C") @ np.ones((1, rrhs))
-        bend = times(at.bend_level, level[:-1]) + times(at.bend_rate, rate_grid) - at.bend_centre
+        curvature = (
+            times(at.curvature_level, level[:-1])
+            + times(at.curvature_rate, rate_grid)
+            - at.curvature_centre
+        )
         carried += cp.sum(times(at.load_slope, level[:-1]), axis=0) - at.load_offset
-        carried += cp.square(cp.norm(bend, axis=0))
+        carried += cp.square(cp.norm(curvature, axis=0))
         drawn += ratio.wake_power @ times(at.wake, level[-1])
         constraints += [
             cp.SOC(cp.vec(allowed[:-1], order="C"), times(link_scale, cp.hstack(parts)), axis=1),
             cp.SOC(allowed[-1], times(rrh_scale, rrh_amplitudes), axis=1),
         ]
     constraints += [load >= carried, power >= drawn]
-    cost = cp.inv_pos(worth) + at.per_power * power + xi * cp.sum(cp.pos(load - network.capacity))
+    cost = cp.inv_pos(utility) + at.per_power * power + xi * cp.sum(cp.pos(load - network.capacity))
     problem = cp.Problem(cp.Minimize(cost), constraints)
     return SimpleNamespace(problem=problem, real=real, imag=imag, rates=rates)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,34 +14,52 @@ from cranopt.formulation.network import FREE, OFF, ON, Network
 FLAG, EDGE, NO_SPLIT = range(3)
 
 
-class Box(NamedTuple):
+class Box(Protocol):
     """The designs whose links and RRHs match the flags, and whose values lie in the intervals.
 
-    ``flags`` and ``edges`` are all there is; the other fields are views of them. The first half
-    of ``edges`` holds the low ends. What a level is depends on the set of rules.
+    ``flags`` and ``edges`` are all there is; the other fields are views of them. Each set of rules
+    has a NamedTuple of these fields and two more, for the ends of its own intervals.
     """
 
-    flags: Flags
-    edges: Floats
-    links: Flags
-    rrhs: Flags
-    rate_low: Floats
-    rate_high: Floats
-    level_low: Floats
-    level_high: Floats
+    @property
+    def flags(self) -> Flags:
+        """The links, and then the RRHs."""
 
-    @classmethod
-    def whole(cls, network: Network, levels: int) -> Box:
-        """Return the box of every design of a network."""
-        users, rrhs = network.links.shape
-        flags = np.concatenate((network.links.ravel(), np.full(rrhs, FREE, np.int8)))
-        edges = np.repeat([0.0, np.inf], users + levels)
-        edges[:users] = network.min_rate
-        low, high = edges.reshape(2, -1)
-        links = flags[:-rrhs].reshape(users, rrhs)
-        return cls(
-            flags, edges, links, flags[-rrhs:], low[:users], high[:users], low[users:], high[users:]
-        )
+    @property
+    def edges(self) -> Floats:
+        """The low ends of the rates and of the other intervals, and then the high ends."""
+
+    @property
+    def links(self) -> Flags:
+        """[user, rrh]: OFF, ON or FREE."""
+
+    @property
+    def rrhs(self) -> Flags:
+        """[rrh]: OFF, ON or FREE."""
+
+    @property
+    def rate_low(self) -> Floats:
+        """[user]: the low end of the rate."""
+
+    @property
+    def rate_high(self) -> Floats:
+        """[user]: the high end of the rate."""
+
+
+AnyBox = TypeVar("AnyBox", bound=Box)
+
+
+def whole_box(kind: Callable[..., AnyBox], network: Network, others: int) -> AnyBox:
+    """Return the box of every design, with this many intervals besides the rates."""
+    users, rrhs = network.links.shape
+    flags = np.concatenate((network.links.ravel(), np.full(rrhs, FREE, np.int8)))
+    edges = np.repeat([0.0, np.inf], users + others)
+    edges[:users] = network.min_rate
+    low, high = edges.reshape(2, -1)
+    links = flags[:-rrhs].reshape(users, rrhs)
+    return kind(
+        flags, edges, links, flags[-rrhs:], low[:users], high[:users], low[users:], high[users:]
+    )
 
 
 class Split(NamedTuple):

@@ -16,6 +16,12 @@ from cranopt.conic.native.workspace import Workspace, operations
 
 PAUSED, EXHAUSTED, FULL, HAS_CANDIDATE, HAS_PROGRAM = range(5)
 _MAX_ITERATIONS = 50
+_FAILURES_PER_PAUSE = 64
+# A candidate is checked if it beats the incumbent by this share of the proof's gap.
+_LEAST_GAIN = 0.01
+_DIVE_AT_UNIT_GAP, _GAP_OF_LONGEST_DIVE = 4.0, 1e-2
+# Of a box that the incumbent has overtaken, as a share of a node's.
+_WORK_OF_A_DROP = 0.01
 
 COUNTERS = np.dtype(
     [
@@ -62,7 +68,7 @@ def _branch(state: Record, box: Box, tree: Tree) -> None:
 
 @inline
 def _has_candidate(state: Record) -> bool:
-    return state["candidate"] > state["incumbent"] * (1.0 + 0.01 * state["rel_gap"])  # type: ignore[no-any-return]
+    return state["candidate"] > state["incumbent"] * (1.0 + _LEAST_GAIN * state["rel_gap"])  # type: ignore[no-any-return]
 
 
 @inline
@@ -74,7 +80,8 @@ def _dive_length(state: Record, counters: Record) -> float:
     """
     length: float = (counters["nodes"] + 1) * counters["dive_share"]
     if state["incumbent"] > 0.0:
-        length = min(length, 4.0 / max(state["bound"] / state["incumbent"] - 1.0, 1e-2) ** 2)
+        gap = max(state["bound"] / state["incumbent"] - 1.0, _GAP_OF_LONGEST_DIVE)
+        length = min(length, _DIVE_AT_UNIT_GAP / gap**2)
     return length
 
 
@@ -101,7 +108,7 @@ def _next_program(rules: Any, node: Node, tree: Tree) -> int:
         if dives_anew:
             counters["dive_end"] = counters["nodes"] + 1 + _dive_length(state, counters)
         if state["bound"] <= state["target"] and state["incumbent"] >= 0.0:
-            counters["work"] += 0.01 * counters["node_work"]
+            counters["work"] += _WORK_OF_A_DROP * counters["node_work"]
             continue
         counters["nodes"] += 1
         counters["work"] += counters["node_work"]
@@ -119,7 +126,7 @@ def _next_program(rules: Any, node: Node, tree: Tree) -> int:
 
 @inline
 def _finish_program(rules: Any, node: Node, tree: Tree) -> bool:
-    """Absorb the solution and branch. Return whether it gave a candidate worth checking."""
+    """Absorb the solution and branch. Return whether it gave a better candidate."""
     state, counters = node.state, tree.counters
     state["candidate"], state["failed"] = -math.inf, False
     if absorb(rules, node) == SPLIT:
@@ -170,5 +177,5 @@ def run_natively(rules: Any, node: Node, tree: Tree, work: Workspace) -> int:
                 return PAUSED
         if _finish_program(rules, node, tree):
             return HAS_CANDIDATE
-        if counters["failures_in_a_row"] % 64 == 63:
+        if counters["failures_in_a_row"] % _FAILURES_PER_PAUSE == _FAILURES_PER_PAUSE - 1:
             return PAUSED

@@ -2,7 +2,7 @@
 
 A set of rules is a NamedTuple class, with kernels registered through ``implements``. For each
 box the core calls ``prepare``; if that builds a program, a solver and then ``absorb``.
-Either calls ``note_split`` before it returns SPLIT, and either may leave a settled candidate.
+Either calls ``note_split`` before it returns SPLIT, and either may leave a feasible candidate.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ class Node(NamedTuple):
     """The box in hand, its program, and that program's starting point and then solution."""
 
     state: Record
-    box: Box
+    box: Any  # the `Box` of the set of rules
     program: ConeProgram
     primal: Floats
     dual: Floats

@@ -15,6 +15,8 @@ from cranopt.conic.native.workspace import Workspace, matrix_size
 from cranopt.formulation.blocks import Extent
 from cranopt.formulation.job import Job
 
+_WORK_PER_NODE, _WORK_PER_ENTRY = 3000.0, 4.0
+_LEAST_SLICE_WORK, _SLICE_GROWTH = 1e5, 3.0
 _SLICE_SECONDS = 0.03
 _FIRST_SLICE_WORK = 1e7
 _FIRST_SLOTS = 256
@@ -47,7 +49,7 @@ class Search:
         store = Store.allocate(self.node.box, min(_FIRST_SLOTS, self._most_slots))
         self.counters = new_record(loop.COUNTERS)
         self.counters["abandoned"] = -math.inf
-        self.counters["node_work"] = 3000.0 + 4.0 * extent.entries
+        self.counters["node_work"] = _WORK_PER_NODE + _WORK_PER_ENTRY * extent.entries
         self.tree = loop.Tree(self.counters, store)
         self.counters["dive_share"] = method.dive_share
         self.counters["heap_limit"] = (1.0 - _RESERVE) * self._most_slots
@@ -100,7 +102,7 @@ class Search:
         """Search for a moment, within these many more nodes and operations; return the event."""
         job, state, counters = self.job, self.node.state, self.counters
         state["incumbent"], state["target"] = job.value, job.target
-        self._make_room()
+        self._grow_store()
         counters["node_limit"] = min(counters["nodes"] + nodes, 2**62)
         counters["work_limit"] = counters["work"] + min(work, self._slice_work)
         began, work_before = time.perf_counter(), counters["work"]
@@ -112,11 +114,13 @@ class Search:
             event = self._run_with(began + _SLICE_SECONDS)
         if event == loop.PAUSED and counters["work"] > work_before:
             speed = (counters["work"] - work_before) / (time.perf_counter() - began + 1e-9)
-            self._slice_work = max(1e5, min(3.0 * self._slice_work, speed * _SLICE_SECONDS))
+            self._slice_work = max(
+                _LEAST_SLICE_WORK, min(_SLICE_GROWTH * self._slice_work, speed * _SLICE_SECONDS)
+            )
         can_grow = len(self.tree.store.bound) < self._most_slots
         return loop.PAUSED if event == loop.FULL and can_grow else event
 
-    def _make_room(self) -> None:
+    def _grow_store(self) -> None:
         store = self.tree.store
         slots = len(store.bound)
         if free_slots(store) <= slots // 8 and slots < self._most_slots:

@@ -63,7 +63,7 @@ class Store(NamedTuple):
         return box.flags.nbytes + box.edges.nbytes + 5 * 8
 
     def grown(self, slots: int) -> Store:
-        """Return the same boxes with room for ``slots``."""
+        """Return the same boxes in a store of ``slots``."""
 
         def extended(array: Any) -> Any:
             larger = np.empty((slots, *array.shape[1:]), array.dtype)
@@ -78,7 +78,7 @@ class Store(NamedTuple):
         return Boxes(self.flags[slots], self.edges[slots], self.bound[slots])
 
     def fill(self, boxes: Boxes) -> None:
-        """Put boxes into an empty store that has room for them."""
+        """Put boxes into an empty store that is large enough."""
         count = self.used["fresh"] = self.used["heap"] = len(boxes.bound)
         self.flags[:count], self.edges[:count], self.bound[:count] = boxes
         self.origin[:count] = -1

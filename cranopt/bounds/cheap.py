@@ -24,6 +24,8 @@ from cranopt.model.support import BASIC, Support
 SUPPORT = Support(BASIC)
 _RUNG = 0.8
 _MOST_RUNGS = 400
+# The last rung is where the amplifiers draw this share of the rest of D.
+_NEGLIGIBLE_DRAW = 2e-3
 _OUTWARD = 1.0 + 1e-10
 
 
@@ -98,24 +100,24 @@ def _largest_ratio(
         modes, most = min(len(gains), int(best_rrhs[1, awake])), best_rrhs[2, awake]
         for rung in range(_MOST_RUNGS):
             draw = max(per_power * _RUNG * most, per_amplitude * math.sqrt(_RUNG * most))
-            is_last = draw <= 2e-3 * circuits or rung == _MOST_RUNGS - 1
-            worth, power = least_utility, circuits + (0.0 if is_last else draw)
+            is_last = draw <= _NEGLIGIBLE_DRAW * circuits or rung == _MOST_RUNGS - 1
+            utility, power = least_utility, circuits + (0.0 if is_last else draw)
             spare = (
                 min(best_rrhs[0, awake], _water_filling(gains, modes, most)) * _OUTWARD - least_rate
             )
-            here, reachable = worth / power if worth > 0.0 else 0.0, spare >= 0.0
+            here, reachable = utility / power if utility > 0.0 else 0.0, spare >= 0.0
             for user in by_weight:
                 snr = min(best_snr[user, awake], snr_per_power[user] * most)
-                room = min(math.log1p(snr), widest_link[user]) * _OUTWARD - min_rate[user]
-                reachable &= room >= 0.0
-                if min(room, spare) > 0.0:
-                    worth += ratio.weight[user] * min(room, spare)
-                    power += per_rate * min(room, spare)
-                    here, spare = max(here, worth / power), spare - room
+                above_minimum = min(math.log1p(snr), widest_link[user]) * _OUTWARD - min_rate[user]
+                reachable &= above_minimum >= 0.0
+                if min(above_minimum, spare) > 0.0:
+                    utility += ratio.weight[user] * min(above_minimum, spare)
+                    power += per_rate * min(above_minimum, spare)
+                    here, spare = max(here, utility / power), spare - above_minimum
             if reachable:
                 best = max(best, here)
-            # Less power gives no more worth, and saves at most the amplifiers' draw.
-            if is_last or not reachable or (worth <= best * circuits):
+            # Less power gives no more utility, and saves at most the amplifiers' draw.
+            if is_last or not reachable or (utility <= best * circuits):
                 break
             most *= _RUNG
     return best

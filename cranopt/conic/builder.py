@@ -1,7 +1,7 @@
 """Fill a program in place: columns in blocks, then linear rows, then cones.
 
 A row is written as the affine expression ``constant + sum(factor * x[column])`` that must lie in
-the cone, so its entries of G are the negated factors. The caller allocates enough room.
+the cone, so its entries of G are the negated factors. The caller allocates a large enough program.
 """
 
 from cranopt._compile.jit import inline

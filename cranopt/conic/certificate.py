@@ -39,20 +39,20 @@ def move_into_cone(program: ConeProgram, dual: Floats) -> bool:
 
 
 @kernel
-def certified_bound(program: ConeProgram, dual: Floats, pull: Floats) -> float:
-    """Return the bound of ``dual``, which is moved into the cone; ``pull`` receives G'z."""
+def certified_bound(program: ConeProgram, dual: Floats, dual_residual: Floats) -> float:
+    """Return the bound of ``dual``, moved into the cone. ``dual_residual`` receives G'z."""
     if not move_into_cone(program, dual):
         return -math.inf
     rows, columns = program.used["rows"], program.used["columns"]
     lower, upper = program.lower_limit, program.upper_limit
     for column in range(columns):
-        pull[column] = 0.0
+        dual_residual[column] = 0.0
     constant = magnitude = 0.0
     for row in range(rows):
         size = abs(program.offset[row])
         for at in range(program.row_start[row], program.row_start[row + 1]):
             where, value = program.entry_column[at], program.entry_value[at]
-            pull[where] += value * dual[row]
+            dual_residual[where] += value * dual[row]
             size += abs(value) * max(-lower[where], upper[where])
         constant -= program.offset[row] * dual[row]
         magnitude += size * abs(dual[row])
@@ -60,9 +60,11 @@ def certified_bound(program: ConeProgram, dual: Floats, pull: Floats) -> float:
     bound = ray = constant
     cost_magnitude = 0.0
     for column in range(columns):
-        reduced = program.cost[column] + pull[column]
+        reduced = program.cost[column] + dual_residual[column]
         bound += reduced * (lower[column] if reduced > 0.0 else upper[column])
-        ray += pull[column] * (lower[column] if pull[column] > 0.0 else upper[column])
+        ray += dual_residual[column] * (
+            lower[column] if dual_residual[column] > 0.0 else upper[column]
+        )
         cost_magnitude += abs(program.cost[column]) * max(-lower[column], upper[column])
     # The worst rounding error of the sums above, in any order of summation.
     rounding = (rows + columns + 4) * EPSILON
@@ -73,8 +75,8 @@ def certified_bound(program: ConeProgram, dual: Floats, pull: Floats) -> float:
 
 
 @entry
-def _certify(program: ConeProgram, dual: Floats, pull: Floats) -> float:
-    return certified_bound(program, dual, pull)
+def _certify(program: ConeProgram, dual: Floats, dual_residual: Floats) -> float:
+    return certified_bound(program, dual, dual_residual)
 
 
 def as_vector(values: ArrayLike | None, length: int) -> Floats:

@@ -42,7 +42,7 @@ class ConeProgram(NamedTuple):
 
     @classmethod
     def allocate(cls, *, columns: int, rows: int, entries: int) -> ConeProgram:
-        """Return an empty program with room for this many columns, rows and entries of G."""
+        """Return an empty program that can hold this many columns, rows and entries of G."""
         return cls(
             used=new_record(_COUNTS),
             cost=np.zeros(columns),

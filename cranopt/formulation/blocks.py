@@ -35,7 +35,7 @@ class BeamColumns(NamedTuple):
 
     @classmethod
     def allocate(cls, network: Network) -> BeamColumns:
-        """Return the room for a network, with a reach of 1."""
+        """Return no columns yet, with a reach of 1."""
         (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
 
         def absent(*shape: int) -> Integers:

@@ -16,10 +16,14 @@ from cranopt.model.result import Design
 
 # A user with no minimum rate and less than this share of the sum rate is left unserved.
 _NEGLIGIBLE_SHARE = 1e-7
+# Rates that no powers reach keep this share of their excess over the minimum, this often.
+_BACKOFF, _MOST_BACKOFFS = 0.7, 12
+# Users with this many links or more take their turns at spare capacity together.
+_MANY_LINKS = 8
 
 
 class Candidate(NamedTuple):
-    """A design in noise units, ``beams`` [user, antenna], and the room to settle it."""
+    """A design in noise units, ``beams`` [user, antenna], and the workspace to make it feasible."""
 
     beams: Complexes
     rates: Floats
@@ -163,7 +167,7 @@ def _control_power(radio: Radio, min_rate: Floats, candidate: Candidate) -> bool
     # Each minimum rate is linear in the powers, so it holds all along the segment.
     if not powers_for_rates(gain, min_rate, 2.0 * radio.margin, candidate.system, least):
         return False
-    for _ in range(12):
+    for _ in range(_MOST_BACKOFFS):
         if powers_for_rates(gain, rates, 2.0 * radio.margin, candidate.system, power):
             share = _share_within_limits(radio, candidate.beams, least, power)
             for user in range(users):
@@ -171,7 +175,7 @@ def _control_power(radio: Radio, min_rate: Floats, candidate: Candidate) -> bool
             _achieve(gain, power, radio.margin, achieved)
             return share >= 0.0
         for user in range(users):
-            rates[user] = min_rate[user] + 0.7 * (rates[user] - min_rate[user])
+            rates[user] = min_rate[user] + _BACKOFF * (rates[user] - min_rate[user])
     return False
 
 
@@ -199,19 +203,19 @@ def _fit_rates(network: Network, candidate: Candidate, price: float) -> bool:
         for user in range(users):
             spare[rrh] -= links[user, rrh] * (rates[user] - network.min_rate[user])
 
-    for link_count in range(1, min(rrhs, 8) + 1):
+    for link_count in range(1, min(rrhs, _MANY_LINKS) + 1):
         for user in range(users):
-            count, worth = 0, network.ratio.weight[user]
-            room = candidate.achieved[user] - rates[user]
+            count, net_weight = 0, network.ratio.weight[user]
+            increase = candidate.achieved[user] - rates[user]
             for rrh in range(rrhs):
                 if links[user, rrh]:
                     count += 1
-                    worth -= price * network.ratio.link_power[rrh]
-                    room = min(room, spare[rrh])
-            if min(count, 8) == link_count and worth > 0.0 and room > 0.0:
-                rates[user] += room
+                    net_weight -= price * network.ratio.link_power[rrh]
+                    increase = min(increase, spare[rrh])
+            if min(count, _MANY_LINKS) == link_count and net_weight > 0.0 and increase > 0.0:
+                rates[user] += increase
                 for rrh in range(rrhs):
-                    spare[rrh] -= links[user, rrh] * room
+                    spare[rrh] -= links[user, rrh] * increase
     return True
 
 
@@ -220,7 +224,7 @@ def ratio_of(network: Network, beams: Complexes, rates: Floats, links: Flags) ->
     """Return N / D."""
     ratio, start = network.ratio, network.radio.antenna_start
     users, rrhs = links.shape
-    worth, power = numerator(ratio, rates), ratio.base_power
+    utility, power = numerator(ratio, rates), ratio.base_power
     for rrh in range(rrhs):
         wake = 0.0
         for user in range(users):
@@ -235,7 +239,7 @@ def ratio_of(network: Network, beams: Complexes, rates: Floats, links: Flags) ->
             power += (
                 ratio.amplitude_cost[rrh] * math.sqrt(square) + ratio.radiated_cost[rrh] * square
             )
-    return worth / power if worth > 0.0 else 0.0
+    return utility / power if utility > 0.0 else 0.0
 
 
 @kernel
@@ -243,7 +247,7 @@ def restore_feasibility(network: Network, candidate: Candidate, price: float) ->
     """Make the candidate feasible near its beams and rates. Return its ratio, or -inf.
 
     Only the power of each stream changes. A link is on where its beam is not zero, or where the
-    network says so. ``price`` is what a watt is worth, about the best known ratio.
+    network says so. ``price`` is the price of a watt, about the best known ratio.
     """
     beams, rates, links = candidate.beams, candidate.rates, candidate.links
     start = network.radio.antenna_start

@@ -12,7 +12,7 @@ def link_sets(network: Network, level: Floats, amplitude: Floats) -> Iterator[Bo
     """Yield the rounded links, and then ever larger sets in case those prove too few.
 
     ``level`` and ``amplitude`` are [user, rrh]. Links are taken in order of their share of the
-    user's signal, while their RRH has room for the user's minimum rate.
+    user's signal, while their RRH can carry the user's minimum rate.
     """
     usable = (network.links != OFF) & (network.radio.link_norm > 0.0)
     # The small term ranks silent links by their channel.
@@ -42,20 +42,20 @@ def weakest_link(network: Network, among: Bools, amplitude: Floats) -> tuple[int
 
 
 def _one_link_each(network: Network, share: Floats) -> Bools | None:
-    """Give each user with a minimum rate its best RRH with room, the hardest to place first."""
+    """Give each user with a minimum rate its best RRH that can carry it, the hardest user first."""
     waiting = np.flatnonzero(network.min_rate > 0.0)
     order = list(waiting[np.argsort(share[waiting].sum(axis=1), kind="stable")])
     for _ in range(len(order) + 1):
-        links, room = np.zeros(share.shape, np.bool_), network.capacity * (1.0 + 1e-15)
+        links, spare = np.zeros(share.shape, np.bool_), network.capacity * (1.0 + 1e-15)
         for user in order:
-            open_share = share[user] * (room >= network.min_rate[user])
+            open_share = share[user] * (spare >= network.min_rate[user])
             if not open_share.any():
                 order.remove(user)
                 order.insert(0, user)
                 break
             rrh = open_share.argmax()
             links[user, rrh] = True
-            room[rrh] -= network.min_rate[user]
+            spare[rrh] -= network.min_rate[user]
         else:
             return links
     return None
@@ -63,11 +63,11 @@ def _one_link_each(network: Network, share: Floats) -> Bools | None:
 
 def _extend(network: Network, links: Bools, share: Floats, wanted: Bools, count: int) -> bool:
     """Add up to ``count`` wanted links that fit, and return whether any did."""
-    room, added = network.capacity * (1.0 + 1e-15) - network.min_rate @ links, 0
+    spare, added = network.capacity * (1.0 + 1e-15) - network.min_rate @ links, 0
     missing = wanted & ~links
     for user, rrh in np.argwhere(missing)[np.argsort(-share[missing], kind="stable")]:
-        if added < count and room[rrh] >= network.min_rate[user]:
+        if added < count and spare[rrh] >= network.min_rate[user]:
             links[user, rrh] = True
-            room[rrh] -= network.min_rate[user]
+            spare[rrh] -= network.min_rate[user]
             added += 1
     return added > 0

@@ -20,7 +20,7 @@ from cranopt.scoring.completion import best_rates, significant_links
 from cranopt.scoring.report import PowerParts, Report, Violation
 
 LINK_THRESHOLD = 1e-6
-# How much more rate under the other conjugation convention is worth a warning.
+# How much more rate under the other conjugation convention raises a warning.
 _SUSPECT_GAIN = 1.5
 _OBJECTIVES = tuple(Objective)
 

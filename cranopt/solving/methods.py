@@ -9,7 +9,7 @@ from cranopt.bnb.driver import branch_and_bound
 from cranopt.bnb.exact.relaxation import extent_of
 from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.interference_channel.pairs import is_paired
-from cranopt.bnb.interference_channel.rules import Monotone
+from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.bnb.ladder import rungs
 from cranopt.bnb.sideline import Sideline
 from cranopt.bounds import cheap, diagnosis, silence
@@ -33,9 +33,9 @@ def _fast(job: Job, options: FastOptions) -> Termination:
     return search_links(job, options.effort)
 
 
-def _rules_for(job: Job) -> Monotone | Exact:
-    if is_paired(job.network) and Monotone.support.covers(job.problem, job.objective):
-        return Monotone()
+def _rules_for(job: Job) -> InterferenceChannel | Exact:
+    if is_paired(job.network) and InterferenceChannel.support.covers(job.problem, job.objective):
+        return InterferenceChannel()
     return Exact()
 
 
@@ -47,7 +47,9 @@ def _prove(job: Job, options: ExactOptions, work_limit: float) -> Termination:
         checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, rules.name, job)
     # Where the proof is very short, a full search would take much of the time.
     is_tiny = job.network.links.size <= 12
-    effort = options.effort * (0.02 if isinstance(rules, Monotone) else 0.4 if is_tiny else 1.0)
+    effort = options.effort * (
+        0.02 if isinstance(rules, InterferenceChannel) else 0.4 if is_tiny else 1.0
+    )
     termination = search_links(job, effort) if effort > 0.0 else Termination.CONVERGED
     if termination != Termination.CONVERGED or job.is_closed():
         return termination
@@ -110,6 +112,6 @@ SOURCES = {
     "silent design": silence.SUPPORT,
     "cheap bound": cheap.SUPPORT,
     "cone search": Exact.support,
-    "interference channel": Monotone.support,
+    "interference channel": InterferenceChannel.support,
     "ladder": rungs.SUPPORT,
 }

@@ -185,7 +185,7 @@ def _plain_errors(name: str) -> Iterator[None]:
             raise _damaged(name, error) from error
         raise OSError(
             errno.ENOSPC if kind == "SQLITE_FULL" else errno.EIO,
-            f"{error}; the rows stored so far are safe, so make room or mend the disk, and run "
+            f"{error}; the rows stored so far are safe, so clear or mend the disk, and run "
             "the study again to resume",
             name,
         ) from error

@@ -100,7 +100,7 @@ def first_box(**switches):
     rule_set = RuleSet(lambda: Dbrb(DbrbOptions(**switches)), None)
     search = Watch(rule_set, random_problem(2, 2, seed=0), "energy_efficiency").search
     box = search.node.box
-    box.rate_high[:], box.level_high[:] = (1.5, 4.0), 9.0
+    box.rate_high[:], box.draw_high[:] = (1.5, 4.0), 9.0
     return box, lambda: choose_split(search.rules.network.ratio, search.rules.setting, box)[:3]
 
 

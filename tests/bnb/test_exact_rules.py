@@ -30,10 +30,10 @@ def rate_interval(rng):
 @given(seed=seeds)
 def test_the_peak_of_an_arc_is_its_maximum(seed):
     rng = np.random.default_rng(seed)
-    (low, high), worth, price = rate_interval(rng), rng.normal(), 10 ** rng.uniform(-4, 0.5)
+    (low, high), weight, price = rate_interval(rng), rng.normal(), 10 ** rng.uniform(-4, 0.5)
     rates = np.linspace(low, high, 20_001)
-    sampled = (worth * rates - price * np.sqrt(np.expm1(rates))).max()
-    assert peak(arc_of(low, high), worth, price) == pytest.approx(sampled, rel=1e-6, abs=1e-6)
+    sampled = (weight * rates - price * np.sqrt(np.expm1(rates))).max()
+    assert peak(arc_of(low, high), weight, price) == pytest.approx(sampled, rel=1e-6, abs=1e-6)
 
 
 @settings(max_examples=300)
@@ -81,11 +81,11 @@ def test_a_dual_vector_of_any_box_bounds_and_shrinks_any_other(seed):
         box.level_high[:] = np.minimum(box.level_high, 1e12)
         assert align_flags(box)
         target = point.ratio * (1 - 10 ** rng.uniform(-6, 0))
-        worth = ratio.base_utility + ratio.weight @ point.values[: problem.users]
+        utility = ratio.base_utility + ratio.weight @ point.values[: problem.users]
         constant = ratio.base_utility - target * least_circuit_power(
             ratio.base_power, ratio.wake_power, box.rrhs
         )
         reach = np.ones(problem.rrhs)
         bound = apply_cut(cuts, place % cuts.at["count"], network, reach, box, target, constant)
-        assert bound >= worth * (1 - target / point.ratio) - 1e-9 * worth
+        assert bound >= utility * (1 - target / point.ratio) - 1e-9 * utility
         assert holds(box.flags, box.edges, point)

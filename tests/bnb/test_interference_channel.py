@@ -81,7 +81,7 @@ def test_a_thousand_times_smaller_gap_takes_few_more_boxes(limits):
 
 
 @pytest.mark.parametrize("seed", [76, 372, 421, 687])
-def test_problems_with_wasted_power_or_no_worth_close(seed):
-    """Their boxes have rates beyond a capacity throughout, or only designs that are worth 0."""
+def test_problems_with_wasted_power_or_no_utility_close(seed):
+    """Their boxes have rates beyond a capacity throughout, or only designs whose N is 0."""
     problem, objective = paired_problem(seed, users=5)
     assert_closed(solve(problem, "exact", objective=objective, node_limit=20_000, options=ALONE))

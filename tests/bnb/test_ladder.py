@@ -98,11 +98,11 @@ def test_random_boxes_and_prices_around_a_design(seed):
 @given(seed=seeds)
 def test_the_shares_of_every_set_are_within_their_stated_error(seed):
     network = normalise(mixed_problem(seed, rrhs=4, users=10)[0])
-    (users, rrhs), room = network.links.shape, Receivers.allocate(network.radio)
+    (users, rrhs), receivers = network.links.shape, Receivers.allocate(network.radio)
     powers = 10 ** np.random.default_rng(seed).uniform(-8, 1, users)
-    error = measure_shares(network.radio, room, powers, 2**rrhs - 1)
+    error = measure_shares(network.radio, receivers, powers, 2**rrhs - 1)
     assert error < 1e-5
-    for members, shares in enumerate(room.share.reshape(-1, padded(users))):
+    for members, shares in enumerate(receivers.share.reshape(-1, padded(users))):
         links = np.tile(members >> np.arange(rrhs) & 1, (users, 1)).astype(bool)
         gains = uplink_gains(network, links, powers)
         np.testing.assert_allclose(shares[:users], gains / (1 + powers * gains), rtol=error)

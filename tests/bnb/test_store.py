@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cranopt import random_problem
-from cranopt.bnb.box import Box
+from cranopt.bnb.box import whole_box
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.store import Store, end_dive, free_slots, pop, push
 from cranopt.formulation.network import normalise
 
@@ -17,7 +18,7 @@ DIVES = st.lists(st.tuples(st.lists(BOUNDS, max_size=12), st.booleans(), st.inte
 
 @given(DIVES)
 def test_the_newest_of_a_dive_comes_first_and_then_the_best(dives):
-    box = Box.whole(NETWORK, 2)
+    box = whole_box(LevelBox, NETWORK, 2)
     store, stack, heap, bounds, most = Store.allocate(box, 2), [], [], [], 0
     for pushed, ends, pops in [*dives, ([], True, 1000)]:
         for bound in pushed:

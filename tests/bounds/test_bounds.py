@@ -12,7 +12,7 @@ from hypothesis import assume, given, settings
 
 from cranopt.bnb.dbrb.rules import Dbrb
 from cranopt.bnb.exact.rules import Exact
-from cranopt.bnb.interference_channel.rules import Monotone
+from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.formulation.network import amplitude_unit
 from cranopt.options.dbrb import DbrbOptions
 from tests.boxes import RuleSet, Watch, interference_levels, point_of, tight_designs
@@ -39,13 +39,15 @@ RULE_SETS = {
     "exact": RuleSet(Exact, interference_levels),
     "dbrb": RuleSet(Dbrb, amplifier_draws),
     "dbrb unimproved": RuleSet(partial(Dbrb, UNIMPROVED), amplifier_draws),
-    "monotone": RuleSet(Monotone, transmit_powers),
+    "monotone": RuleSet(InterferenceChannel, transmit_powers),
 }
 pytestmark = pytest.mark.parametrize("rule_set", RULE_SETS.values(), ids=RULE_SETS)
 
 
 def sample(rule_set, seed):
-    problem, objective = (paired_problem if rule_set.method is Monotone else mixed_problem)(seed)
+    problem, objective = (
+        paired_problem if rule_set.method is InterferenceChannel else mixed_problem
+    )(seed)
     rng = np.random.default_rng([seed, 1])
     designs = tight_designs(problem, objective, rng)
     points = [point_of(rule_set, problem, objective, design) for design in designs]

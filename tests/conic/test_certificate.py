@@ -20,8 +20,10 @@ def test_the_bound_is_its_formula_at_the_vector_raised_into_the_cone(seed):
     linear[linear < 0] = 0.0
     for cone in cones:
         cone[0] = max(cone[0], np.linalg.norm(cone[1:]))
-    pull = program.c + program.matrix().T @ raised
-    formula = np.minimum(pull * program.lower, pull * program.upper).sum() - program.h @ raised
+    residual = program.c + program.matrix().T @ raised
+    formula = (
+        np.minimum(residual * program.lower, residual * program.upper).sum() - program.h @ raised
+    )
     assert formula - 1e-9 < certify(program, dual) < formula
 
 

@@ -53,7 +53,7 @@ def toml(value):
 
 
 def spliced(content):
-    """Return a strategy for these bytes with one stretch replaced, removed or added."""
+    """Return a strategy for these bytes with one slice replaced, removed or added."""
     return st.builds(
         lambda at, length, new: content[:at] + new + content[at + length :],
         st.integers(0, len(content)),

@@ -107,7 +107,7 @@ def test_clusters_are_the_strongest_links():
 
 
 @pytest.mark.parametrize("method", ALL)
-def test_links_leave_room_for_the_minimum_rates(method):
+def test_links_can_carry_the_minimum_rates(method):
     problem = random_problem(3, 3, antennas=4, seed=0, min_rate=0.2, fronthaul_capacity=0.3)
     result = solve(problem, method)
     assert_checked(result)

@@ -49,9 +49,9 @@ def ascent_on(method, seed):
 
 def proposal(ascent):
     """Return the iterate's merit, and the optimum of its model before any safeguard."""
-    merit, worth, power = ascent.assess(ascent.point)
+    merit, utility, power = ascent.assess(ascent.point)
     trial = copy.deepcopy(ascent.point)
-    assume(ascent.propose(worth, power, trial))
+    assume(ascent.propose(utility, power, trial))
     return merit, trial
 
 
@@ -75,7 +75,7 @@ def columns_at_the_iterate(ascent):
     x[at.user], x[at.user + 2] = point.rates / at.unit, 1.0
     x[at.switch] = point.level
     x[at.overload] = np.maximum(0, point.rates @ point.level[:-1] - network.capacity) / at.unit
-    x[at.worth], x[at.worth + 1] = 1.0, 1.0
+    x[at.utility], x[at.utility + 1] = 1.0, 1.0
     return x[:-1]
 
 

@@ -98,10 +98,10 @@ def test_ctrl_c(backend, good):
 
 
 def test_near_the_memory_limit_the_search_still_closes():
-    roomy = solve(MEDIUM, "exact")
+    unlimited = solve(MEDIUM, "exact")
     tight = solve(MEDIUM, "exact", options=ExactOptions(memory_limit=30_000))
     assert_closed(tight)
-    assert_agree(tight, roomy)
+    assert_agree(tight, unlimited)
 
 
 def test_at_the_memory_limit_the_search_stops_cleanly(good):

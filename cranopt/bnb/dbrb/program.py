@@ -7,7 +7,7 @@ arrive with real amplitudes and the streams whose lowest rate is 0 are left out.
 import math
 
 from cranopt._compile.jit import kernel
-from cranopt.bnb.box import Box
+from cranopt.bnb.dbrb.box import DrawBox
 from cranopt.bnb.dbrb.reduction import strongest_signal
 from cranopt.bnb.dbrb.setting import OUTWARD, Setting
 from cranopt.conic import builder
@@ -33,14 +33,14 @@ def extent_of(network: Network) -> Extent:
 
 
 @kernel
-def choose_units(setting: Setting, box: Box, columns: BeamColumns) -> float:
+def choose_units(setting: Setting, box: DrawBox, columns: BeamColumns) -> float:
     """Set each RRH's reach to twice what its highest t allows. Return the cost of a watt."""
     watts, largest = setting.watts, 0.0
     for rrh in range(len(box.rrhs)):
         if watts.radiated_cost[rrh] > 0.0:
-            amplitude = math.sqrt(box.level_high[rrh] / watts.radiated_cost[rrh])
+            amplitude = math.sqrt(box.draw_high[rrh] / watts.radiated_cost[rrh])
         else:
-            amplitude = box.level_high[rrh] / watts.amplitude_cost[rrh]
+            amplitude = box.draw_high[rrh] / watts.amplitude_cost[rrh]
         columns.reach[rrh] = reach = max(_LEAST_REACH, min(1.0, 2.0 * amplitude))
         if box.rrhs[rrh] != OFF:
             draw = (watts.amplitude_cost[rrh] + watts.radiated_cost[rrh] * reach) * reach
@@ -54,7 +54,7 @@ def build_program(
     network: Network,
     setting: Setting,
     columns: BeamColumns,
-    box: Box,
+    box: DrawBox,
     scale: float,
 ) -> None:
     """Fill the program, whose cost is ``scale`` times the total of t."""
@@ -68,7 +68,7 @@ def build_program(
     blocks.add_antenna_limits(program, columns)
     for rrh in range(len(box.rrhs)):
         if setting.splits_draw and columns.amplitude[start[rrh]] != ABSENT:
-            for sign, end in ((1.0, box.level_low[rrh]), (-1.0, box.level_high[rrh])):
+            for sign, end in ((1.0, box.draw_low[rrh]), (-1.0, box.draw_high[rrh])):
                 if columns.radiated[rrh] != ABSENT:
                     first, count = columns.radiated[rrh], 1
                 else:

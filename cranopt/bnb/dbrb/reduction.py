@@ -8,20 +8,21 @@ ratio is at most the target. A target of 0 cuts off nothing.
 import math
 
 from cranopt._compile.jit import inline, kernel
-from cranopt.bnb.box import Box, align_flags, least_circuit_power, least_link_price
+from cranopt.bnb.box import align_flags, least_circuit_power, least_link_price
+from cranopt.bnb.dbrb.box import DrawBox
 from cranopt.bnb.dbrb.setting import OUTWARD, Setting
 from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.formulation.objectives import Ratio, numerator
 
 
 @inline
-def most_utility(ratio: Ratio, box: Box) -> float:
+def most_utility(ratio: Ratio, box: DrawBox) -> float:
     """Return N at the upper vertex."""
     return numerator(ratio, box.rate_high) * OUTWARD
 
 
 @kernel
-def least_other_power(ratio: Ratio, box: Box, tight: bool) -> float:
+def least_other_power(ratio: Ratio, box: DrawBox, tight: bool) -> float:
     """Return D at the lower vertex, without the amplifiers.
 
     If ``tight``, some RRH is awake and each rate crosses some link, even where none is ON yet.
@@ -40,7 +41,7 @@ def least_other_power(ratio: Ratio, box: Box, tight: bool) -> float:
 
 
 @inline
-def _least_load(box: Box, rrh: int) -> float:
+def _least_load(box: DrawBox, rrh: int) -> float:
     load = 0.0
     for user in range(len(box.rate_low)):
         if box.links[user, rrh] == ON:
@@ -49,22 +50,22 @@ def _least_load(box: Box, rrh: int) -> float:
 
 
 @inline
-def _sum_of_least_draws(box: Box) -> float:
+def _sum_of_least_draws(box: DrawBox) -> float:
     draw = 0.0
     for rrh in range(len(box.rrhs)):
-        draw += box.level_low[rrh]
+        draw += box.draw_low[rrh]
     return draw
 
 
 @kernel
-def least_power(ratio: Ratio, setting: Setting, box: Box) -> float:
+def least_power(ratio: Ratio, setting: Setting, box: DrawBox) -> float:
     """Return a lower bound on D."""
-    draw: float = max(_sum_of_least_draws(box), box.level_low[len(box.rrhs)])
+    draw: float = max(_sum_of_least_draws(box), box.draw_low[len(box.rrhs)])
     return least_other_power(ratio, box, setting.tight_bounds) + setting.draw_price * draw
 
 
 @inline
-def _pooled_spare(network: Network, box: Box) -> float:
+def _pooled_spare(network: Network, box: DrawBox) -> float:
     """Return the capacity of the RRHs that may be awake, less every user's least rate."""
     spare = 0.0
     for rrh in range(len(box.rrhs)):
@@ -76,7 +77,7 @@ def _pooled_spare(network: Network, box: Box) -> float:
 
 
 @kernel
-def may_beat(network: Network, setting: Setting, box: Box, target: float) -> bool:
+def may_beat(network: Network, setting: Setting, box: DrawBox, target: float) -> bool:
     """Return False if the fronthaul or the monotonic bound rules the box out."""
     if _pooled_spare(network, box) < 0.0:
         return False
@@ -88,7 +89,7 @@ def may_beat(network: Network, setting: Setting, box: Box, target: float) -> boo
 
 
 @kernel
-def strongest_signal(network: Network, box: Box, user: int) -> float:
+def strongest_signal(network: Network, box: DrawBox, user: int) -> float:
     """Return the largest amplitude that a user's links can bring it."""
     radio, signal = network.radio, 0.0
     for rrh in range(len(box.rrhs)):
@@ -99,7 +100,7 @@ def strongest_signal(network: Network, box: Box, user: int) -> float:
 
 
 @kernel
-def _lower_high_rates(network: Network, box: Box) -> None:
+def _lower_high_rates(network: Network, box: DrawBox) -> None:
     """Cap each rate by the user's signal, and by the fronthaul that the others leave."""
     pooled = _pooled_spare(network, box)
     for user in range(len(box.rate_low)):
@@ -115,7 +116,7 @@ def _lower_high_rates(network: Network, box: Box) -> None:
 
 
 @kernel
-def _lower_high_draws(ratio: Ratio, setting: Setting, box: Box, target: float) -> None:
+def _lower_high_draws(ratio: Ratio, setting: Setting, box: DrawBox, target: float) -> None:
     """Cap each t by the RRH's limits, and by what D can take before N / D falls to the target."""
     rrhs, budget = len(box.rrhs), math.inf
     if target > 0.0 and setting.draw_price > 0.0:
@@ -124,13 +125,13 @@ def _lower_high_draws(ratio: Ratio, setting: Setting, box: Box, target: float) -
     spare = budget - _sum_of_least_draws(box)
     for rrh in range(rrhs):
         most = 0.0 if box.rrhs[rrh] == OFF else setting.most_draw[rrh]
-        box.level_high[rrh] = min(box.level_high[rrh], most, box.level_low[rrh] + spare)
+        box.draw_high[rrh] = min(box.draw_high[rrh], most, box.draw_low[rrh] + spare)
     if setting.keeps_total:
-        box.level_high[rrhs] = min(box.level_high[rrhs], budget)
+        box.draw_high[rrhs] = min(box.draw_high[rrhs], budget)
 
 
 @kernel
-def _raise_low_rates(ratio: Ratio, setting: Setting, box: Box, target: float) -> None:
+def _raise_low_rates(ratio: Ratio, setting: Setting, box: DrawBox, target: float) -> None:
     """Raise each rate to where N can exceed target D, with the other rates at their highest."""
     surplus = most_utility(ratio, box) - target * least_power(ratio, setting, box)
     for user in range(len(box.rate_low)):
@@ -140,7 +141,7 @@ def _raise_low_rates(ratio: Ratio, setting: Setting, box: Box, target: float) ->
 
 
 @kernel
-def _decide_flags(network: Network, setting: Setting, box: Box, target: float) -> None:
+def _decide_flags(network: Network, setting: Setting, box: DrawBox, target: float) -> None:
     """Try each free link and RRH both ways; where one way is ruled out, take the other."""
     for flag in range(len(box.flags)):
         for tried in (ON, OFF):
@@ -151,7 +152,7 @@ def _decide_flags(network: Network, setting: Setting, box: Box, target: float) -
 
 
 @kernel
-def reduce_box(network: Network, setting: Setting, box: Box, target: float) -> bool:
+def reduce_box(network: Network, setting: Setting, box: DrawBox, target: float) -> bool:
     """Raise the lower vertex and lower the upper one. Return False if nothing is left."""
     edges = len(box.edges) // 2
     for sweep in range(2):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from cranopt._compile.jit import implements, kernel
 from cranopt._support.arrays import Complexes, Integers, Record
-from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Box, Split
+from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Split, whole_box
+from cranopt.bnb.dbrb.box import DrawBox
 from cranopt.bnb.dbrb.program import build_program, choose_units, extent_of
 from cranopt.bnb.dbrb.reduction import least_power, most_utility, reduce_box
 from cranopt.bnb.dbrb.setting import OUTWARD, Setting
@@ -23,6 +24,10 @@ from cranopt.options.dbrb import DbrbOptions
 
 # An interval narrower than this share of its high end is not split.
 _NARROWEST = 1e-10
+# A program is solved to this share of the proof's gap. See `Goal` for the others.
+_ACCURACY, _LEAST_GAP, _FEASIBILITY, _START_GAP = 0.02, 1e-10, 1e-7, 0.1
+# A solve has failed if a column is this large.
+_JUNK = 1e3
 
 
 class DbrbRules(NamedTuple):
@@ -44,12 +49,12 @@ class Dbrb:
         """Return fresh rules, a node that holds the first box, and the size of its programs."""
         network, extent = job.network, extent_of(job.network)
         rules = DbrbRules(network, Setting.of(job, self.options), BeamColumns.allocate(network))
-        box = Box.whole(network, len(network.capacity) + 1)
+        box = whole_box(DrawBox, network, len(network.capacity) + 1)
         return rules, Node.allocate(network, box, extent), extent
 
 
 @kernel
-def choose_split(ratio: Ratio, setting: Setting, box: Box) -> Split:
+def choose_split(ratio: Ratio, setting: Setting, box: DrawBox) -> Split:
     """Return a free RRH if those go first, else the longest edge. A free flag has length 1."""
     users, rrhs = box.links.shape
     for rrh in range(rrhs):
@@ -62,7 +67,7 @@ def choose_split(ratio: Ratio, setting: Setting, box: Box) -> Split:
     draws = rrhs if setting.splits_draw and setting.draw_price > 0.0 else 0
     for edge in range(users + draws):
         low, high = box.edges[edge], box.edges[len(box.edges) // 2 + edge]
-        # A rate that is worth nothing is best at its low end, which the bound already uses.
+        # A rate of weight 0 is best at its low end, which the bound already uses.
         matters = edge >= users or ratio.weight[edge] > 0.0
         if matters and high - low > max(longest, _NARROWEST * high):
             kind, where, at, longest = EDGE, edge, 0.5 * (low + high), high - low
@@ -70,11 +75,11 @@ def choose_split(ratio: Ratio, setting: Setting, box: Box) -> Split:
 
 
 @kernel
-def _bound_and_split(ratio: Ratio, setting: Setting, box: Box, state: Record) -> float:
+def _bound_and_split(ratio: Ratio, setting: Setting, box: DrawBox, state: Record) -> float:
     """Lower the box's bound, and note how to split it. Return the least D."""
-    worth, power = most_utility(ratio, box), least_power(ratio, setting, box)
+    utility, power = most_utility(ratio, box), least_power(ratio, setting, box)
     if power > 0.0:
-        state["bound"] = min(state["bound"], worth / power)
+        state["bound"] = min(state["bound"], utility / power)
     note_split(state, choose_split(ratio, setting, box))
     return power
 
@@ -93,9 +98,9 @@ def _prepare(rules: DbrbRules, node: Node) -> int:
 
     program, scale = node.program, choose_units(setting, box, rules.columns)
     build_program(program, network, setting, rules.columns, box, scale)
-    state["cutoff"] = scale * box.level_high[len(box.rrhs)]
-    state["gap"] = 0.02 * state["rel_gap"] * min(1.0, scale * power) + 1e-10
-    state["cutoff_share"], state["feasibility"], state["start_gap"] = 0.0, 1e-7, 0.1
+    state["cutoff"] = scale * box.draw_high[len(box.rrhs)]
+    state["gap"] = _ACCURACY * state["rel_gap"] * min(1.0, scale * power) + _LEAST_GAP
+    state["cutoff_share"], state["feasibility"], state["start_gap"] = 0.0, _FEASIBILITY, _START_GAP
     for column in range(program.used["columns"]):
         node.primal[column] = 0.5 * (program.lower_limit[column] + program.upper_limit[column])
     for row in range(program.used["rows"]):
@@ -104,7 +109,7 @@ def _prepare(rules: DbrbRules, node: Node) -> int:
 
 
 @kernel
-def drop_weak_links(start: Integers, box: Box, threshold: float, beams: Complexes) -> None:
+def drop_weak_links(start: Integers, box: DrawBox, threshold: float, beams: Complexes) -> None:
     """Zero each free link whose beam's norm is below ``threshold`` times the user's strongest."""
     users, rrhs = box.links.shape
     for user in range(users):
@@ -126,15 +131,15 @@ def _absorb(rules: DbrbRules, node: Node) -> int:
     total, candidate, start = len(box.rrhs), node.candidate, network.radio.antenna_start
     scale = choose_units(setting, box, rules.columns)
     least_draw = certified_bound(node.program, node.dual, node.dual_residual) / (scale * OUTWARD)
-    if least_draw == math.inf or least_draw > box.level_high[total]:
+    if least_draw == math.inf or least_draw > box.draw_high[total]:
         return DISCARD
     if setting.keeps_total:
-        box.level_low[total] = max(box.level_low[total], least_draw)
+        box.draw_low[total] = max(box.draw_low[total], least_draw)
     _bound_and_split(network.ratio, setting, box, state)
 
     usable = True
     for column in range(node.program.used["columns"]):
-        usable &= abs(node.primal[column]) < 1e3
+        usable &= abs(node.primal[column]) < _JUNK
     state["failed"] = not usable or least_draw == -math.inf
     if usable:
         read_beams(start, rules.columns, node.primal, candidate.beams)

@@ -1,7 +1,4 @@
-"""What the kernels of ``dbrb`` read besides the network.
-
-A box's levels are t: what each RRH's amplifiers draw, in watts, and last their total.
-"""
+"""What the kernels of ``dbrb`` read besides the network."""
 
 from __future__ import annotations
 

@@ -4,17 +4,26 @@ import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Complexes, Floats
-from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Box, Split, has_link
+from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Split, has_link
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.solutions import Relaxed
 from cranopt.formulation.network import FREE, OFF, Network, Radio
 
 _NARROWEST = 1e-9
 # A rate is split only where its interval is this much wider than the level's.
 _LEVEL_PREFERENCE = 4.0
+# A level is cut at this share of its logarithmic width, plus this share of the solution's place.
+_LEVEL_OFFSET, _LEVEL_SLOPE = 0.18, 0.4
+# Some score for sheer width makes every interval shrink in the end.
+_WIDTH_SHARE = 1e-4
+# The factors of a link's score: against an interval's; for a user with no link yet; for the
+# price of its fronthaul; and for what users receive of it, at high and at low rates.
+_LINK_PREFERENCE, _FIRST_LINK_FACTOR, _PRICE_FACTOR = 9.0, 3.0, 3.0
+_RELIANCE_PER_NAT, _LOW_RATE_FACTOR = 0.1, 10.0
 
 
 @kernel
-def split_rrh(wake_power: Floats, link_norm: Floats, box: Box) -> Split:
+def split_rrh(wake_power: Floats, link_norm: Floats, box: LevelBox) -> Split:
     """Decide the strongest undecided RRH whose state costs anything."""
     users, rrhs = box.links.shape
     best, chosen = -1.0, -1
@@ -41,7 +50,9 @@ def _effect(radio: Radio, beams: Complexes, user: int, rrh: int) -> float:
 
 
 @inline
-def _best_link(network: Network, box: Box, relaxed: Relaxed, price: Floats) -> tuple[float, Split]:
+def _best_link(
+    network: Network, box: LevelBox, relaxed: Relaxed, price: Floats
+) -> tuple[float, Split]:
     """Return the unpaid link that the relaxation leans on most, and a score in units of rate."""
     users, rrhs = box.links.shape
     best, chosen = -1.0, -1
@@ -49,24 +60,29 @@ def _best_link(network: Network, box: Box, relaxed: Relaxed, price: Floats) -> t
         usable = 0
         for rrh in range(rrhs):
             usable += box.links[user, rrh] != OFF
-        stake = relaxed.rates[user] * (1.0 if has_link(box.links, user) else 3.0)
+        stake = relaxed.rates[user] * (1.0 if has_link(box.links, user) else _FIRST_LINK_FACTOR)
         for rrh in range(rrhs):
             # A user's only link is paid for already, and some links cost nothing.
             costs = network.capacity[rrh] < math.inf or network.ratio.link_power[rrh] > 0.0
             if box.links[user, rrh] == FREE and usable > 1 and costs:
-                reliance = 0.1 * math.log1p(_effect(network.radio, relaxed.beams, user, rrh))
+                reliance = _RELIANCE_PER_NAT * math.log1p(
+                    _effect(network.radio, relaxed.beams, user, rrh)
+                )
                 if box.rate_high[user] < 1.0:  # The reliance is then of the order of the rate.
-                    reliance = min(1.0, 10.0 * reliance / (box.rate_high[user] + 1e-300))
-                dearness = min(1.0, price[rrh] / (network.ratio.weight[user] + 1e-300))
+                    reliance = min(
+                        1.0, _LOW_RATE_FACTOR * reliance / (box.rate_high[user] + 1e-300)
+                    )
+                relative_price = min(1.0, price[rrh] / (network.ratio.weight[user] + 1e-300))
                 # With more users or more links to fall back on, one link matters less.
-                score = 9.0 * reliance * stake * (1.0 + 3.0 * dearness) / ((users + 2) * usable)
+                score = _LINK_PREFERENCE * reliance * stake * (1.0 + _PRICE_FACTOR * relative_price)
+                score /= (users + 2) * usable
                 if score > best:
                     best, chosen = score, user * rrhs + rrh
     return best, Split(FLAG if chosen >= 0 else NO_SPLIT, chosen, 0.0, True)
 
 
 @inline
-def _best_interval(box: Box, relaxed: Relaxed, overstated: Floats) -> tuple[float, Split]:
+def _best_interval(box: LevelBox, relaxed: Relaxed, overstated: Floats) -> tuple[float, Split]:
     """Return a split for the user whose rate is most overstated, and by how much it is."""
     users = len(overstated)
     split, best = Split(NO_SPLIT, 0, 0.0, True), -1.0
@@ -78,7 +94,7 @@ def _best_interval(box: Box, relaxed: Relaxed, overstated: Floats) -> tuple[floa
         rate_width = 0.5 * (high - low) / min(1.0, high)
         level_low, level_high = box.level_low[user], box.level_high[user]
         level_width = math.log(level_high / level_low)
-        score = overstated[user] + 1e-4 * (high - low) * min(1.0, level_width + rate_width)
+        score = overstated[user] + _WIDTH_SHARE * (high - low) * min(1.0, level_width + rate_width)
         if score > best and max(rate_width, level_width) > _NARROWEST:
             best = score
             if rate_width > (_LEVEL_PREFERENCE if high > 1.0 else 1.0) * level_width:
@@ -87,7 +103,7 @@ def _best_interval(box: Box, relaxed: Relaxed, overstated: Floats) -> tuple[floa
             else:
                 level = min(max(relaxed.levels[user], level_low), level_high)
                 middle = level_low * math.exp(
-                    0.18 * level_width + 0.4 * math.log(level / level_low)
+                    _LEVEL_OFFSET * level_width + _LEVEL_SLOPE * math.log(level / level_low)
                 )
                 split = Split(EDGE, users + user, middle, level > middle)
     return best, split
@@ -95,7 +111,12 @@ def _best_interval(box: Box, relaxed: Relaxed, overstated: Floats) -> tuple[floa
 
 @kernel
 def choose_split(
-    network: Network, box: Box, relaxed: Relaxed, overstated: Floats, price: Floats, surplus: float
+    network: Network,
+    box: LevelBox,
+    relaxed: Relaxed,
+    overstated: Floats,
+    price: Floats,
+    surplus: float,
 ) -> Split:
     """Return the split that should lower the bound most, by scores tuned on random networks."""
     link_score, link = _best_link(network, box, relaxed, price)

@@ -52,19 +52,19 @@ def arc_of(rate_low: float, rate_high: float) -> Arc:
 
 
 @kernel
-def peak(arc: Arc, worth: float, price: float) -> float:
-    """Return the largest ``worth`` r - ``price`` a(r) on the arc, for a price of at least 0.
+def peak(arc: Arc, weight: float, price: float) -> float:
+    """Return the largest ``weight`` r - ``price`` a(r) on the arc, for a price of at least 0.
 
     It lies at an end, or at the stationary point on the convex part.
     """
     best = max(
-        worth * arc.rate_low - price * arc.need_low, worth * arc.rate_high - price * arc.need_high
+        weight * arc.rate_low - price * arc.need_low, weight * arc.rate_high - price * arc.need_high
     )
-    if 0.0 < price < worth:
-        slope = worth / price
+    if 0.0 < price < weight:
+        slope = weight / price
         stationary = slope + math.sqrt(slope * slope - 1.0)
         if arc.need_low < stationary < arc.need_high:
-            best = max(best, worth * math.log(2.0 * slope * stationary) - price * stationary)
+            best = max(best, weight * math.log(2.0 * slope * stationary) - price * stationary)
     return best
 
 

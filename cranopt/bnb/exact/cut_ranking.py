@@ -15,7 +15,7 @@ from cranopt._compile.lanes import (
     store,
 )
 from cranopt._support.arrays import Flags, Floats
-from cranopt.bnb.box import Box
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import need
 from cranopt.bnb.exact.cuts import Cuts, arc_at, refresh_arcs
 from cranopt.formulation.network import FREE, OFF, ON, Network, Radio
@@ -40,10 +40,10 @@ def _antenna_terms(
     curvature = limit_price + (target * ratio.radiated_cost[rrh] + 1e-100)
     per_gain = -0.5 / curvature
     for antenna in range(first, end):
-        square, pulls = spread(0.0), base + LANES * (at["pull"] + antenna * users)
+        square, residuals = spread(0.0), base + LANES * (at["residual"] + antenna * users)
         for user in range(users):
             if links[user, rrh] != OFF:
-                square += load(table, pulls + LANES * user)
+                square += load(table, residuals + LANES * user)
         gain = larger(root(square) - target * ratio.amplitude_cost[rrh], spread(0.0))
         amplitude = -larger(gain * per_gain, spread(-reach))
         terms += (gain - curvature * amplitude) * amplitude
@@ -51,7 +51,7 @@ def _antenna_terms(
 
 
 @inline
-def _user_term(cuts: Cuts, base: int, box: Box, weight: float, user: int) -> Lanes:
+def _user_term(cuts: Cuts, base: int, box: LevelBox, weight: float, user: int) -> Lanes:
     """Return the user's term at the best of three rates and two levels."""
     paid, cheapest, has_link = spread(0.0), spread(-1e100), False
     for rrh in range(len(box.rrhs)):
@@ -59,19 +59,19 @@ def _user_term(cuts: Cuts, base: int, box: Box, weight: float, user: int) -> Lan
             paid, has_link = paid + load(cuts.lane_price, LANES * rrh), True
         elif box.links[user, rrh] == FREE:
             cheapest = larger(-load(cuts.lane_price, LANES * rrh), cheapest)
-    worth, arc = weight + (-paid if has_link else cheapest), arc_at(cuts.arcs, user)
+    net_weight, arc = weight + (-paid if has_link else cheapest), arc_at(cuts.arcs, user)
     signal_price = load(cuts.table, base + LANES * (cuts.at["signal"] + user))
     level_price = load(cuts.table, base + LANES * (cuts.at["level"] + user))
     middle, best = (0.5 * (arc.rate_low + arc.rate_high), cuts.middle_need[user]), spread(-math.inf)
     for rate, signal in ((arc.rate_low, arc.need_low), middle, (arc.rate_high, arc.need_high)):
         slope = level_price - signal_price * signal
         by_level = larger(slope * box.level_low[user], slope * box.level_high[user])
-        best = larger(worth * rate + by_level, best)
+        best = larger(net_weight * rate + by_level, best)
     return best
 
 
 @kernel
-def rank_cuts(cuts: Cuts, network: Network, reach: Floats, box: Box, target: float) -> None:
+def rank_cuts(cuts: Cuts, network: Network, reach: Floats, box: LevelBox, target: float) -> None:
     """Score each cut by how low its bound on the box seems to be."""
     at, ratio = cuts.at, network.ratio
     users, rrhs = box.links.shape

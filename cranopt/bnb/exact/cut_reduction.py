@@ -9,7 +9,8 @@ from cranopt._compile.lanes import (
     LANES,
 )
 from cranopt._support.arrays import Flags, Floats, Integers, unsigned
-from cranopt.bnb.box import Box, has_link, least_link_price
+from cranopt.bnb.box import has_link, least_link_price
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import Arc, peak
 from cranopt.bnb.exact.cuts import Cuts, arc_at, first_field, refresh_arcs
 from cranopt.bnb.exact.reduction import OUTWARD
@@ -18,9 +19,9 @@ from cranopt.formulation.objectives import Ratio
 
 
 @inline
-def _antenna_term(pull_square: float, cost: float, curvature: float, reach: float) -> float:
+def _antenna_term(residual_square: float, cost: float, curvature: float, reach: float) -> float:
     """Return the largest (|Z| - cost) u - curvature u^2 for an amplitude u up to ``reach``."""
-    gain = math.sqrt(pull_square) - cost
+    gain = math.sqrt(residual_square) - cost
     if gain <= 0.0:
         return 0.0
     amplitude = reach if gain >= 2.0 * curvature * reach else 0.5 * gain / curvature
@@ -29,9 +30,9 @@ def _antenna_term(pull_square: float, cost: float, curvature: float, reach: floa
 
 @inline
 def _user_term(
-    arc: Arc, worth: float, signal_price: float, level_price: float, level: float
+    arc: Arc, net_weight: float, signal_price: float, level_price: float, level: float
 ) -> float:
-    return peak(arc, worth, signal_price * level) + level_price * level
+    return peak(arc, net_weight, signal_price * level) + level_price * level
 
 
 @kernel
@@ -40,7 +41,7 @@ def apply_cut(
     place: int,
     network: Network,
     reach: Floats,
-    box: Box,
+    box: LevelBox,
     target: float,
     constant: float,
 ) -> float:
@@ -62,19 +63,23 @@ def apply_cut(
         cost = target * ratio.amplitude_cost[rrh]
         curvature = limit_price + target * ratio.radiated_cost[rrh]
         for antenna in range(start[rrh], start[rrh + 1]):
-            square, pulls = 0.0, base + LANES * (at["pull"] + antenna * users)
+            square, residuals = 0.0, base + LANES * (at["residual"] + antenna * users)
             for user in range(users):
-                square += table[unsigned(pulls + LANES * user)] * (box.links[user, rrh] != OFF)
-            cuts.pull_square[antenna] = square
+                square += table[unsigned(residuals + LANES * user)] * (box.links[user, rrh] != OFF)
+            cuts.residual_square[antenna] = square
             surplus += _antenna_term(square, cost, curvature, reach[rrh])
     for user in range(users):
-        arc, worth = arc_at(cuts.arcs, user), ratio.weight[user]
-        worth -= least_link_price(box.links, user, cuts.price)
+        arc, net_weight = arc_at(cuts.arcs, user), ratio.weight[user]
+        net_weight -= least_link_price(box.links, user, cuts.price)
         signal_price = table[base + LANES * (at["signal"] + user)]
         level_price = table[base + LANES * (at["level"] + user)]
-        at_low = _user_term(arc, worth, signal_price, level_price, box.level_low[user])
-        at_high = _user_term(arc, worth, signal_price, level_price, box.level_high[user])
-        cuts.at_low_level[user], cuts.at_high_level[user], cuts.worth[user] = at_low, at_high, worth
+        at_low = _user_term(arc, net_weight, signal_price, level_price, box.level_low[user])
+        at_high = _user_term(arc, net_weight, signal_price, level_price, box.level_high[user])
+        cuts.at_low_level[user], cuts.at_high_level[user], cuts.net_weight[user] = (
+            at_low,
+            at_high,
+            net_weight,
+        )
         surplus += max(at_low, at_high)
     if not surplus > 0.0:
         return surplus if surplus <= 0.0 else math.inf
@@ -85,18 +90,20 @@ def apply_cut(
 
 
 @inline
-def _narrow_user(cuts: Cuts, base: int, weight: float, box: Box, user: int, surplus: float) -> None:
+def _narrow_user(
+    cuts: Cuts, base: int, weight: float, box: LevelBox, user: int, surplus: float
+) -> None:
     """Cut off the rates, levels and links at which a user's term loses the whole surplus."""
-    arc, worth = arc_at(cuts.arcs, user), cuts.worth[user]
+    arc, net_weight = arc_at(cuts.arcs, user), cuts.net_weight[user]
     signal_price = cuts.table[base + LANES * (cuts.at["signal"] + user)]
     level_price = cuts.table[base + LANES * (cuts.at["level"] + user)]
     at_low, at_high = cuts.at_low_level[user], cuts.at_high_level[user]
     floor = max(at_low, at_high) - surplus
-    _shrink_user(box, user, arc, worth, signal_price, level_price, at_low, at_high, floor)
-    unpaid = worth if has_link(box.links, user) else weight
+    _shrink_user(box, user, arc, net_weight, signal_price, level_price, at_low, at_high, floor)
+    unpaid = net_weight if has_link(box.links, user) else weight
     for rrh in range(len(box.rrhs)):
         less = unpaid - cuts.price[rrh]
-        if box.links[user, rrh] == FREE and (worth - less) * arc.rate_high > surplus:
+        if box.links[user, rrh] == FREE and (net_weight - less) * arc.rate_high > surplus:
             with_low = _user_term(arc, less, signal_price, level_price, box.level_low[user])
             with_high = _user_term(arc, less, signal_price, level_price, box.level_high[user])
             if max(with_low, with_high) < floor:
@@ -124,9 +131,9 @@ def _require_links(
         for user in range(users):
             loss = 0.0
             for antenna in range(start[rrh], start[rrh + 1]):
-                square = cuts.pull_square[antenna]
+                square = cuts.residual_square[antenna]
                 if links[user, rrh] == FREE and square > cost * cost:
-                    own = table[base + LANES * (cuts.at["pull"] + antenna * users + user)]
+                    own = table[base + LANES * (cuts.at["residual"] + antenna * users + user)]
                     loss += _antenna_term(square, cost, curvature, reach[rrh])
                     loss -= _antenna_term(square * OUTWARD - own, cost, curvature, reach[rrh])
             if loss > surplus:
@@ -135,10 +142,10 @@ def _require_links(
 
 @inline
 def _shrink_user(
-    box: Box,
+    box: LevelBox,
     user: int,
     arc: Arc,
-    worth: float,
+    net_weight: float,
     signal_price: float,
     level_price: float,
     at_low: float,
@@ -161,13 +168,13 @@ def _shrink_user(
         )
     rise = fall = arc.rate_high - arc.rate_low
     for level in (low, high):
-        price, room = signal_price * level, floor - level_price * level
-        lack = room - (worth * arc.rate_low - price * arc.need_low)
-        slope = worth - price * arc.slope_low
+        price, needed = signal_price * level, floor - level_price * level
+        lack = needed - (net_weight * arc.rate_low - price * arc.need_low)
+        slope = net_weight - price * arc.slope_low
         if lack <= 0.0 or slope > 0.0:
             rise = min(rise, lack / slope if lack > 0.0 else 0.0)
-        lack = room - (worth * arc.rate_high - price * arc.need_high)
-        slope = price * arc.slope_high - worth
+        lack = needed - (net_weight * arc.rate_high - price * arc.need_high)
+        slope = price * arc.slope_high - net_weight
         if lack <= 0.0 or slope > 0.0:
             fall = min(fall, lack / slope if lack > 0.0 else 0.0)
     if rise > 0.0:

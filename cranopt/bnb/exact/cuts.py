@@ -5,11 +5,11 @@ and any prices m >= 0 on the fronthaul. With Z[j] = p[j] h[j] + sum_{k != j} con
 every design has
 
     N - t D <= constant + sum_k u[k, noise] + m'C
-               + sum_k (worth[k] r[k] - v[k] (p[k] a(r[k]) - q[k]))
+               + sum_k (net_weight[k] r[k] - v[k] (p[k] a(r[k]) - q[k]))
                + sum_n (|Z[:, n] on the design's links| amplitude[n] - t amplifier[n]),
 
-where worth[k] is the user's weight less the prices of its links. The right side separates by
-user and by antenna, so its maximum over a box is cheap, and shows which parts can be cut off.
+where net_weight[k] is the user's weight less the prices of its links. The right side separates
+by user and by antenna, so its maximum over a box is cheap, and shows which parts can be cut off.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ from cranopt.formulation.network import Network
 RING = 64
 # Where each part of a cut starts, in fields, and how many cuts there have been.
 _FIELDS = np.dtype(
-    [(name, np.int64) for name in ("signal", "level", "load", "limit", "pull", "end", "count")]
+    [(name, np.int64) for name in ("signal", "level", "load", "limit", "residual", "end", "count")]
 )
 
 
@@ -44,19 +44,19 @@ class Cuts(NamedTuple):
 
     Field f of cut c is ``table[(c // 8 * at["end"] + f) * 8 + c % 8]``. Field 0 is the constant;
     then come p, q, m, the prices of the RRHs' power limits, and |Z|^2 by antenna and user.
-    The arrays after ``table`` are room to work in.
+    The arrays after ``table`` are workspace.
     """
 
     at: Record
     table: Floats
     score: Floats
-    pull: Complexes
-    pull_square: Floats
+    residual: Complexes
+    residual_square: Floats
     price: Floats
     lane_price: Floats
     arcs: Floats
     middle_need: Floats
-    worth: Floats
+    net_weight: Floats
     at_low_level: Floats
     at_high_level: Floats
 
@@ -66,18 +66,18 @@ class Cuts(NamedTuple):
         (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
         at = new_record(_FIELDS)
         starts = np.cumsum([1, users, users, rrhs, rrhs, users * antennas])
-        at["signal"], at["level"], at["load"], at["limit"], at["pull"], at["end"] = starts
+        at["signal"], at["level"], at["load"], at["limit"], at["residual"], at["end"] = starts
         return cls(
             at,
             table=aligned_zeros(RING * int(at["end"])),
             score=aligned_zeros(RING),
-            pull=np.zeros((users, antennas), np.complex128),
-            pull_square=np.zeros(antennas),
+            residual=np.zeros((users, antennas), np.complex128),
+            residual_square=np.zeros(antennas),
             price=np.zeros(rrhs),
             lane_price=aligned_zeros(rrhs * LANES),
             arcs=np.zeros((users, len(Arc._fields))),
             middle_need=np.zeros(users),
-            worth=np.zeros(users),
+            net_weight=np.zeros(users),
             at_low_level=np.zeros(users),
             at_high_level=np.zeros(users),
         )
@@ -94,14 +94,14 @@ def record_cut(
     cuts: Cuts, network: Network, pools: Pools, layout: Layout, dual: Floats, scale: float
 ) -> int:
     """Turn a finite dual vector into a cut, and return its place. ``scale`` is the cost's."""
-    at, table, channel, pull = cuts.at, cuts.table, network.radio.channel, cuts.pull
+    at, table, channel, residual = cuts.at, cuts.table, network.radio.channel, cuts.residual
     (users, antennas), rrhs = channel.shape, len(network.capacity)
     place: int = at["count"] % len(cuts.score)
     at["count"] += 1
     base = first_field(at["end"], place)
     for user in range(users):
         for antenna in range(antennas):
-            pull[user, antenna] = 0.0
+            residual[user, antenna] = 0.0
     constant = 0.0
     for user in range(users):
         signal_price = square = 0.0
@@ -117,7 +117,7 @@ def record_cut(
                     square += price.real**2 + price.imag**2
                     row += 2
                 for antenna in range(antennas):
-                    pull[stream, antenna] += price * channel[user, antenna]
+                    residual[stream, antenna] += price * channel[user, antenna]
         table[base + LANES * (at["signal"] + user)] = signal_price
         table[base + LANES * (at["level"] + user)] = math.sqrt(square)
         strongest = 1.0
@@ -127,8 +127,8 @@ def record_cut(
         constant += 1e-14 * (users + antennas) * (signal_price + math.sqrt(square)) * strongest
     for antenna in range(antennas):
         for user in range(users):
-            square = pull[user, antenna].real ** 2 + pull[user, antenna].imag ** 2
-            table[base + LANES * (at["pull"] + antenna * users + user)] = square
+            square = residual[user, antenna].real ** 2 + residual[user, antenna].imag ** 2
+            table[base + LANES * (at["residual"] + antenna * users + user)] = square
 
     for rrh in range(rrhs):
         load_price = limit_price = 0.0

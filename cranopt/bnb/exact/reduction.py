@@ -14,7 +14,8 @@ import numpy as np
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Flags, Floats, Integers
-from cranopt.bnb.box import Box, has_link, least_circuit_power, least_link_price
+from cranopt.bnb.box import has_link, least_circuit_power, least_link_price
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import need
 from cranopt.formulation.network import FREE, OFF, ON, Network, Radio
 from cranopt.formulation.objectives import Ratio
@@ -25,7 +26,7 @@ _ALL_SUBSETS_UP_TO = 4
 
 
 class Pools(NamedTuple):
-    """Sets of RRHs whose fronthaul is counted together, and the room to do so.
+    """Sets of RRHs whose fronthaul is counted together, and the workspace for that.
 
     ``member`` is [pool, rrh]. Its first rows are the single RRHs of finite capacity, and its
     last is all of them.
@@ -34,7 +35,7 @@ class Pools(NamedTuple):
     member: Flags
     singles: int
     uses: Integers
-    worth: Floats
+    net_weight: Floats
 
     @classmethod
     def of(cls, network: Network) -> Pools:
@@ -81,7 +82,7 @@ def strongest_signal(radio: Radio, reach: Floats, user: int, rrh: int) -> float:
 
 
 @kernel
-def limit_by_signals(radio: Radio, reach: Floats, box: Box) -> bool:
+def limit_by_signals(radio: Radio, reach: Floats, box: LevelBox) -> bool:
     """Tighten rates and levels by the strongest signals. Return False if the box is empty."""
     users, rrhs = box.links.shape
     for user in range(users):
@@ -104,7 +105,7 @@ def limit_by_signals(radio: Radio, reach: Floats, box: Box) -> bool:
 
 
 @kernel
-def least_amplifier_power(radio: Radio, ratio: Ratio, box: Box) -> float:
+def least_amplifier_power(radio: Radio, ratio: Ratio, box: LevelBox) -> float:
     """Return the least that the amplifiers draw to bring the neediest user its signal y.
 
     Dynamic amplifiers bring at most ``per_watt`` P, and linear ones sqrt(``square_per_watt`` P).
@@ -131,7 +132,7 @@ def least_amplifier_power(radio: Radio, ratio: Ratio, box: Box) -> float:
 
 
 @kernel
-def least_power(ratio: Ratio, box: Box, amplifiers: float) -> float:
+def least_power(ratio: Ratio, box: LevelBox, amplifiers: float) -> float:
     """Return the least D in the box, given the least that the amplifiers draw."""
     power = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs) + amplifiers
     for user in range(len(box.rate_low)):
@@ -151,20 +152,20 @@ def limit_reach(ratio: Ratio, budget: float, reach: Floats) -> None:
 
 @kernel
 def limit_by_fronthaul(
-    pools: Pools, capacity: Floats, ratio: Ratio, box: Box, target: float, constant: float
+    pools: Pools, capacity: Floats, ratio: Ratio, box: LevelBox, target: float, constant: float
 ) -> float:
     """Return a bound on the surplus, whose part that no rate changes is at most ``constant``.
 
     For any pool and any price m >= 0 on its capacity C, the surplus is at most
 
-        constant + m C + sum_k max over the box of (worth[k] - m uses[k]) r[k].
+        constant + m C + sum_k max over the box of (net_weight[k] - m uses[k]) r[k].
 
     Whatever would bring that to 0 is cut off. Return -inf if the box is empty.
     """
     users, rrhs = box.links.shape
     for user in range(users):
         price = least_link_price(box.links, user, ratio.link_power)
-        pools.worth[user] = ratio.weight[user] - target * price
+        pools.net_weight[user] = ratio.weight[user] - target * price
         pools.uses[user] = 0
     best = _use_price(pools, -1, 0.0, ratio.link_power, box, target, constant)
     for pool in range(len(pools.member)):
@@ -186,8 +187,8 @@ def limit_by_fronthaul(
                 box.rate_high[user] = min(box.rate_high[user], most)
                 demand += pools.uses[user] * box.rate_high[user]
         for user in range(users):
-            if demand > total and pools.uses[user] and pools.worth[user] > 0.0:
-                price = pools.worth[user] / pools.uses[user]
+            if demand > total and pools.uses[user] and pools.net_weight[user] > 0.0:
+                price = pools.net_weight[user] / pools.uses[user]
                 surplus = _use_price(
                     pools, pool, price, ratio.link_power, box, target, constant + price * total
                 )
@@ -214,7 +215,7 @@ def _use_price(
     pool: int,
     price: float,
     link_power: Floats,
-    box: Box,
+    box: LevelBox,
     target: float,
     constant: float,
 ) -> float:
@@ -222,23 +223,23 @@ def _use_price(
     users, rrhs = box.links.shape
     surplus = constant
     for user in range(users):
-        worth = pools.worth[user] - price * pools.uses[user]
-        surplus += worth * (box.rate_high[user] if worth > 0.0 else box.rate_low[user])
+        net_weight = pools.net_weight[user] - price * pools.uses[user]
+        surplus += net_weight * (box.rate_high[user] if net_weight > 0.0 else box.rate_low[user])
     if surplus <= 0.0:
         return surplus
     for user in range(users):
-        worth = pools.worth[user] - price * pools.uses[user]
+        net_weight = pools.net_weight[user] - price * pools.uses[user]
         low, high = box.rate_low[user], box.rate_high[user]
-        if worth * (high - low) > surplus:
-            box.rate_low[user] = max(low, (high - surplus / worth) / OUTWARD)
-        elif worth * (low - high) > surplus:
-            box.rate_high[user] = min(high, (low - surplus / worth) * OUTWARD)
+        if net_weight * (high - low) > surplus:
+            box.rate_low[user] = max(low, (high - surplus / net_weight) / OUTWARD)
+        elif net_weight * (low - high) > surplus:
+            box.rate_high[user] = min(high, (low - surplus / net_weight) * OUTWARD)
         if not has_link(box.links, user):
             continue
-        floor = max(worth * low, worth * high) - surplus
+        floor = max(net_weight * low, net_weight * high) - surplus
         for rrh in range(rrhs):
             if box.links[user, rrh] == FREE:
-                less = worth - target * link_power[rrh]
+                less = net_weight - target * link_power[rrh]
                 if pool >= 0:
                     less -= price * pools.member[pool, rrh]
                 if max(less * low, less * high) < floor:

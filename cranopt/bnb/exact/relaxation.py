@@ -19,7 +19,8 @@ import numpy as np
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Floats, Integers
-from cranopt.bnb.box import Box, least_link_price
+from cranopt.bnb.box import least_link_price
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import INFLECTION, Region, arc_of, peak, region_of
 from cranopt.bnb.exact.reduction import Pools, pool_capacity, pool_uses, strongest_signal
 from cranopt.conic import builder
@@ -35,6 +36,8 @@ SIGNAL, LEVEL, RATE = range(3)
 USER_ROWS = 6 + CUTS
 # Intervals are widened by this much, so that a program has an interior.
 _WIDENING = 1e-7
+# A cut's row is divided by its size, or by this share of the signal's range if that is more.
+_LEAST_CUT_SIZE = 1e-3
 
 
 class Layout(NamedTuple):
@@ -54,7 +57,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def allocate(cls, network: Network, pools: Pools) -> Layout:
-        """Return the room for a network."""
+        """Return an empty layout for a network."""
         users = len(network.min_rate)
         return cls(
             BeamColumns.allocate(network),
@@ -87,7 +90,7 @@ def build_relaxation(
     network: Network,
     pools: Pools,
     layout: Layout,
-    box: Box,
+    box: LevelBox,
     target: float,
     scale: float,
 ) -> None:
@@ -107,12 +110,12 @@ def build_relaxation(
             unit[user, SIGNAL] = signal
             unit[user, LEVEL] = box.level_high[user] * (1.0 + _WIDENING)
             unit[user, RATE] = box.rate_high[user] * (1.0 + _WIDENING)
-            worth = ratio.weight[user] - target * least_link_price(
+            net_weight = ratio.weight[user] - target * least_link_price(
                 box.links, user, ratio.link_power
             )
             layout.user_column[user] = add_column(program, 0.0, 0.0, 1.0)
             add_column(program, 0.0, box.level_low[user] / unit[user, LEVEL], 1.0)
-            cost = -scale * worth * unit[user, RATE]
+            cost = -scale * net_weight * unit[user, RATE]
             add_column(program, cost, box.rate_low[user] / unit[user, RATE], 1.0)
             builder.end_block(program)
     blocks.add_amplifier_columns(program, radio.antenna_start, ratio, beams, scale * target)
@@ -148,11 +151,11 @@ def _add_user_rows(
     add_term(program, first + SIGNAL, -1.0)
     layout.user_row[user] = end_row(program, 0.0)
     for column in range(first + LEVEL, first + RATE + 1):
-        stretch = max(1.0, arc.rate_high) if column == first + RATE else 1.0
-        add_term(program, column, stretch)
-        end_row(program, -stretch * program.lower_limit[column])
-        add_term(program, column, -stretch)
-        end_row(program, stretch)
+        row_scale = max(1.0, arc.rate_high) if column == first + RATE else 1.0
+        add_term(program, column, row_scale)
+        end_row(program, -row_scale * program.lower_limit[column])
+        add_term(program, column, -row_scale)
+        end_row(program, row_scale)
 
     region = region_of(arc, level_low, level_high, strongest)
     if rate_low < INFLECTION:  # Elsewhere, the first of the other cuts implies this one.
@@ -187,7 +190,7 @@ def _add_cut(
     tilt = min(tilt, arc.need_high + 4.0 * slope / low)  # against rounding in a narrow interval
     constant = max(at_low + tilt * low, at_high + tilt * high, at_corner + tilt * corner)
     constant += 1e-13 * (slope * arc.rate_high + tilt * high)
-    scale = 1.0 / max(slope * min(1.0, arc.rate_high), tilt * high, 1e-3 * signal_unit)
+    scale = 1.0 / max(slope * min(1.0, arc.rate_high), tilt * high, _LEAST_CUT_SIZE * signal_unit)
     add_term(program, first + SIGNAL, scale * signal_unit)
     add_term(program, first + LEVEL, -scale * tilt * high)
     add_term(program, first + RATE, -scale * slope * arc.rate_high)
@@ -196,7 +199,7 @@ def _add_cut(
 
 @kernel
 def _add_fronthaul_rows(
-    program: ConeProgram, capacity: Floats, pools: Pools, layout: Layout, box: Box
+    program: ConeProgram, capacity: Floats, pools: Pools, layout: Layout, box: LevelBox
 ) -> None:
     """Add the rows of the single RRHs that can fill up, and of all together if that adds any."""
     counted = 0

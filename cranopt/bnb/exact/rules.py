@@ -9,8 +9,9 @@ import numpy as np
 
 from cranopt._compile.jit import implements, inline, kernel
 from cranopt._support.arrays import Floats, Record, new_record
-from cranopt.bnb.box import EDGE, Box, align_flags, least_circuit_power
+from cranopt.bnb.box import EDGE, align_flags, least_circuit_power, whole_box
 from cranopt.bnb.exact import reduction
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.branching import choose_split, split_rrh
 from cranopt.bnb.exact.cut_ranking import rank_cuts, take_best_cut
 from cranopt.bnb.exact.cut_reduction import apply_cut
@@ -32,6 +33,14 @@ _COST_SCALE = 4.0
 # A box is split without a program of its own while its surplus exceeds this share of N: the
 # first while its ancestor's solution still fits it, and the second after one change.
 _SKIP_ABOVE = (0.007, 0.025)
+_CUTS_PER_BOX = 4
+# A program is solved to this share of the proof's gap, and of the relaxation's own error.
+_ACCURACY = 0.02
+# See `Goal` for these.
+_LEAST_GAP, _START_GAP, _CUTOFF_SHARE = 1e-10, 0.2, 1.5
+_TIGHTEST_ROWS, _LOOSEST_ROWS = 1e-7, 2e-2
+# A solve has failed if a column is this large, or its duality gap this share of the cost's range.
+_JUNK, _FAILED_SHARE = 1e3, 0.9
 
 _NOTES = np.dtype(
     [
@@ -79,7 +88,7 @@ class Exact:
             new_record(_NOTES),
             np.zeros(users),
         )
-        box = Box.whole(network, users)
+        box = whole_box(LevelBox, network, users)
         box.level_low[:] = 1.0
         return rules, Node.allocate(network, box, extent), extent
 
@@ -103,7 +112,7 @@ def _note_surplus(state: Record, notes: Record, surplus: float) -> bool:
 
 @kernel
 def _reduce(
-    network: Network, pools: Pools, reach: Floats, box: Box, state: Record, notes: Record
+    network: Network, pools: Pools, reach: Floats, box: LevelBox, state: Record, notes: Record
 ) -> bool:
     """Shrink the box by its limits. Return False if no design in it is above the target."""
     radio, ratio, target = network.radio, network.ratio, state["target"]
@@ -124,11 +133,13 @@ def _reduce(
 
 @kernel
 def _use_cuts(
-    cuts: Cuts, network: Network, reach: Floats, box: Box, state: Record, notes: Record
+    cuts: Cuts, network: Network, reach: Floats, box: LevelBox, state: Record, notes: Record
 ) -> bool:
     """Apply the parent's cut and the best ranked ones. Return whether the box survives."""
     target, count = state["target"], cuts.at["count"]
-    for turn in range(4 if count else 0):
+    if count == 0:
+        return True
+    for turn in range(_CUTS_PER_BOX):
         place = state["origin"] % RING if state["origin"] >= max(0, count - RING) else -1
         if turn > 0:
             if turn != 2:
@@ -143,19 +154,19 @@ def _use_cuts(
 
 @inline
 def _splits_unsolved(
-    rules: ExactRules, box: Box, state: Record, surplus: float, worth: float
+    rules: ExactRules, box: LevelBox, state: Record, surplus: float, utility: float
 ) -> bool:
     """Split by an ancestor's solution, where a program is unlikely to discard the box."""
     origin, network = state["origin"], rules.network
     if (
         origin < max(0, rules.cuts.at["count"] - RING)
         or not state["incumbent"] > 0.0
-        or surplus <= _SKIP_ABOVE[0] * worth
+        or surplus <= _SKIP_ABOVE[0] * utility
     ):
         return False
     relaxed = solution_at(rules.solutions, origin % RING)
     changes = staleness(network.radio.antenna_start, box, relaxed, rules.overstated)
-    if changes >= len(_SKIP_ABOVE) or surplus <= _SKIP_ABOVE[changes] * worth:
+    if changes >= len(_SKIP_ABOVE) or surplus <= _SKIP_ABOVE[changes] * utility:
         return False
     split = choose_split(network, box, relaxed, rules.overstated, rules.cuts.price, 0.0)
     splits_rate = split.kind == EDGE and split.where < len(box.rate_low)
@@ -163,21 +174,23 @@ def _splits_unsolved(
 
 
 @inline
-def _aim_solver(node: Node, notes: Record, worth: float) -> None:
+def _aim_solver(node: Node, notes: Record, utility: float) -> None:
     """Start from the middle, and stop as soon as it is plain whether the box survives."""
     state, program, scale = node.state, node.program, notes["scale"]
     # The box is discarded once constant - cost / scale cannot be positive.
     state["cutoff"] = scale * notes["constant"]
-    size = state["target"] * notes["least_power"] if state["target"] > 0.0 else worth
-    state["gap"] = 0.02 * state["rel_gap"] * scale * size + 1e-10
-    state["cutoff_share"] = 1.5 if state["incumbent"] >= 0.0 else 0.0
+    size = state["target"] * notes["least_power"] if state["target"] > 0.0 else utility
+    state["gap"] = _ACCURACY * state["rel_gap"] * scale * size + _LEAST_GAP
+    state["cutoff_share"] = _CUTOFF_SHARE if state["incumbent"] >= 0.0 else 0.0
     # The rows must hold more exactly than the relaxation does, or its error could not be seen.
     box, error = node.box, 0.0
-    for user in range(len(box.rate_low) if state["incumbent"] > 0.0 else 0):
-        width = (box.rate_high[user] - box.rate_low[user]) / min(1.0, box.rate_high[user] + 1e-300)
-        error = max(error, width * math.log(box.level_high[user] / box.level_low[user]))
-    state["feasibility"] = min(2e-2, 1e-7 + 0.02 * error)
-    state["start_gap"] = 0.2
+    if state["incumbent"] > 0.0:
+        for user in range(len(box.rate_low)):
+            high = box.rate_high[user]
+            width = (high - box.rate_low[user]) / min(1.0, high + 1e-300)
+            error = max(error, width * math.log(box.level_high[user] / box.level_low[user]))
+    state["feasibility"] = min(_LOOSEST_ROWS, _TIGHTEST_ROWS + _ACCURACY * error)
+    state["start_gap"] = _START_GAP
     for column in range(program.used["columns"]):
         node.primal[column] = 0.5 * (program.lower_limit[column] + program.upper_limit[column])
     for row in range(program.used["rows"]):
@@ -200,14 +213,14 @@ def _prepare(rules: ExactRules, node: Node) -> int:
         and _reduce(network, rules.pools, reach, box, state, notes)
     ):
         return DISCARD
-    worth = numerator(network.ratio, box.rate_high)
-    if _splits_unsolved(rules, box, state, notes["surplus"], worth):
+    utility = numerator(network.ratio, box.rate_high)
+    if _splits_unsolved(rules, box, state, notes["surplus"], utility):
         return SPLIT
-    notes["scale"] = _COST_SCALE / (worth if worth > 0.0 else 1.0)
+    notes["scale"] = _COST_SCALE / (utility if utility > 0.0 else 1.0)
     build_relaxation(
         node.program, network, rules.pools, rules.layout, box, state["target"], notes["scale"]
     )
-    _aim_solver(node, notes, worth)
+    _aim_solver(node, notes, utility)
     return SOLVE
 
 
@@ -217,9 +230,10 @@ def _cost_of_solution(node: Node) -> float:
     cost, columns = 0.0, node.program.used["columns"]
     for column in range(columns):
         value = node.primal[column]
-        cost += node.program.cost[column] * value if abs(value) < 1e3 else math.nan
-    for column in range(columns if math.isnan(cost) else 0):
-        node.primal[column] = 1.0 * (node.program.lower_limit[column] >= 0.0)
+        cost += node.program.cost[column] * value if abs(value) < _JUNK else math.nan
+    if math.isnan(cost):
+        for column in range(columns):
+            node.primal[column] = 1.0 * (node.program.lower_limit[column] >= 0.0)
     return cost
 
 
@@ -228,8 +242,9 @@ def _absorb(rules: ExactRules, node: Node) -> int:
     network, box, state, notes, cuts = rules.network, node.box, node.state, rules.notes, rules.cuts
     least_cost = certified_bound(node.program, node.dual, node.dual_residual)
     surplus = notes["constant"] - least_cost / notes["scale"]
-    for row in range(node.program.used["rows"] if least_cost == -math.inf else 0):
-        node.dual[row] = 0.0
+    if least_cost == -math.inf:
+        for row in range(node.program.used["rows"]):
+            node.dual[row] = 0.0
     state["origin"] = cuts.at["count"]
     place = record_cut(cuts, network, rules.pools, rules.layout, node.dual, notes["scale"])
     if surplus > 0.0:
@@ -240,7 +255,7 @@ def _absorb(rules: ExactRules, node: Node) -> int:
     if not (_note_surplus(state, notes, surplus) and align_flags(box)):
         return DISCARD
 
-    state["failed"] = not abs(_cost_of_solution(node) - least_cost) < 0.9 * _COST_SCALE
+    state["failed"] = not abs(_cost_of_solution(node) - least_cost) < _FAILED_SHARE * _COST_SCALE
     relaxed, candidate = solution_at(rules.solutions, place), node.candidate
     read_solution(network.radio, rules.layout, box, node.primal, candidate.gain, relaxed)
     note_split(

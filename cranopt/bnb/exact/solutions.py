@@ -9,12 +9,15 @@ import numpy as np
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Complexes, Floats, Integers
-from cranopt.bnb.box import Box
+from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.cuts import RING
 from cranopt.bnb.exact.relaxation import LEVEL, RATE, Layout
 from cranopt.formulation.blocks import ABSENT, read_beams
 from cranopt.formulation.candidate import measure_gains
 from cranopt.formulation.network import OFF, Network, Radio
+
+# A level's interval that has shrunk to these shares counts as one change, and as two.
+_ONE_CHANGE, _TWO_CHANGES = 0.7, 0.2
 
 
 class Relaxed(NamedTuple):
@@ -31,7 +34,7 @@ class Relaxed(NamedTuple):
 
     @classmethod
     def ring(cls, network: Network) -> Relaxed:
-        """Return room for a solution beside each cut."""
+        """Return an empty solution beside each cut."""
         users, antennas = network.radio.channel.shape
         return cls(np.zeros((RING, users, antennas), np.complex128), *np.zeros((4, RING, users)))
 
@@ -50,7 +53,7 @@ def solution_at(ring: Relaxed, place: int) -> Relaxed:
 
 @kernel
 def read_solution(
-    radio: Radio, layout: Layout, box: Box, primal: Floats, gain: Floats, relaxed: Relaxed
+    radio: Radio, layout: Layout, box: LevelBox, primal: Floats, gain: Floats, relaxed: Relaxed
 ) -> None:
     """Note a finite solution of the box's program."""
     read_beams(radio.antenna_start, layout.beams, primal, relaxed.beams)
@@ -73,7 +76,7 @@ def read_solution(
 
 
 @kernel
-def staleness(start: Integers, box: Box, relaxed: Relaxed, overstated: Floats) -> int:
+def staleness(start: Integers, box: LevelBox, relaxed: Relaxed, overstated: Floats) -> int:
     """Count the changes to a box that may have cut off an ancestor's solution.
 
     ``overstated`` receives a guess at what the box's own solution would overstate.
@@ -83,7 +86,7 @@ def staleness(start: Integers, box: Box, relaxed: Relaxed, overstated: Floats) -
         width = math.log(box.level_high[user] / box.level_low[user])
         share = min(1.0, (width + 1e-12) / (relaxed.level_width[user] + 1e-12))
         overstated[user] = relaxed.overstated[user] * share * share
-        changes += (share < 0.7) + (share < 0.2)
+        changes += (share < _ONE_CHANGE) + (share < _TWO_CHANGES)
         for rrh in range(len(box.rrhs)):
             changes += box.links[user, rrh] == OFF and relaxed.beams[user, start[rrh]] != 0.0
     return changes

@@ -14,7 +14,7 @@ import numpy as np
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Floats
-from cranopt.bnb.box import Box
+from cranopt.bnb.interference_channel.box import PowerBox
 from cranopt.bnb.interference_channel.pairs import OUTWARD, ROUNDING, Pairs
 from cranopt.formulation.network import FREE, OFF, ON
 from cranopt.formulation.objectives import Ratio
@@ -27,7 +27,7 @@ class Terms(NamedTuple):
     spread: Floats  # the most interference on top of that
     gain: Floats  # the best SINR per unit of power
     harm: Floats  # the least rate lost per unit of added interference
-    worth: Floats  # of a unit of rate, less its processing
+    net_weight: Floats  # the weight, less the price of processing
     draw_price: Floats  # the slope of the amplifier's secant, times the target
     multiplier: Floats  # on rate <= log(1 + SINR)
     last_multiplier: Floats
@@ -38,7 +38,7 @@ class Terms(NamedTuple):
 
     @classmethod
     def allocate(cls, users: int) -> Terms:
-        """Return room for this many users."""
+        """Return zeros for this many users."""
         return cls(*np.zeros((len(cls._fields), users)))
 
 
@@ -50,17 +50,19 @@ def amplifier_draw(ratio: Ratio, rrh: int, power: float) -> float:
 
 
 @kernel
-def linearise(pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float) -> None:
+def linearise(pairs: Pairs, ratio: Ratio, box: PowerBox, terms: Terms, target: float) -> None:
     """Set the parts of each term that do not depend on the multipliers."""
     for user in range(len(pairs.rrh)):
-        rrh, low, high = pairs.rrh[user], box.level_low[user], box.level_high[user]
+        rrh, low, high = pairs.rrh[user], box.power_low[user], box.power_high[user]
         quiet, spread, signal = terms.quiet[user], terms.spread[user], pairs.direct[user] * low
         terms.gain[user] = pairs.direct[user] / quiet
         terms.harm[user] = 0.0
         if signal > 0.0 and spread > 0.0:
             lost = math.log1p(signal * spread / (quiet * (quiet + spread + signal)))
             terms.harm[user] = lost / spread
-        terms.worth[user] = ratio.weight[user] * OUTWARD - target * ratio.link_power[rrh] / OUTWARD
+        terms.net_weight[user] = (
+            ratio.weight[user] * OUTWARD - target * ratio.link_power[rrh] / OUTWARD
+        )
         slope = ratio.radiated_cost[rrh]
         if high > 0.0:
             slope += ratio.amplitude_cost[rrh] / (math.sqrt(low) + math.sqrt(high))
@@ -81,22 +83,22 @@ def _set_prices(pairs: Pairs, terms: Terms) -> None:
 
 
 @inline
-def added_interference(pairs: Pairs, box: Box, terms: Terms, user: int) -> float:
+def added_interference(pairs: Pairs, box: PowerBox, terms: Terms, user: int) -> float:
     """Return what a user hears at ``terms.power`` beyond what it hears at the low powers."""
     added = 0.0
     for other in range(len(pairs.rrh)):
-        added += pairs.cross[user, other] * (terms.power[other] - box.level_low[other])
+        added += pairs.cross[user, other] * (terms.power[other] - box.power_low[other])
     return added
 
 
 @kernel
-def bound_surplus(pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float) -> float:
+def bound_surplus(pairs: Pairs, ratio: Ratio, box: PowerBox, terms: Terms, target: float) -> float:
     """Maximise each term, and return a bound on N - target D over the box."""
     _set_prices(pairs, terms)
     surplus = ratio.base_utility - target * ratio.base_power
     size = ratio.base_utility + target * ratio.base_power
     for user in range(len(pairs.rrh)):
-        rrh, low, high = pairs.rrh[user], box.level_low[user], box.level_high[user]
+        rrh, low, high = pairs.rrh[user], box.power_low[user], box.power_high[user]
         terms.power[user] = 0.0
         if box.links[user, rrh] == OFF:
             continue
@@ -107,7 +109,7 @@ def bound_surplus(pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: fl
             power = high
         else:
             power = min(max(multiplier / price - 1.0 / gain, low), high)
-        rest = terms.worth[user] - multiplier
+        rest = terms.net_weight[user] - multiplier
         rate_part = rest * (box.rate_high[user] if rest > 0.0 else box.rate_low[user])
         cost = target * (ratio.wake_power[rrh] + amplifier_draw(ratio, rrh, low))
         earned, paid = multiplier * math.log1p(gain * power), price * (power - low)
@@ -121,10 +123,10 @@ def bound_surplus(pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: fl
 
 
 @kernel
-def limit_by_surplus(pairs: Pairs, box: Box, terms: Terms, surplus: float) -> None:
+def limit_by_surplus(pairs: Pairs, box: PowerBox, terms: Terms, surplus: float) -> None:
     """Cut off each flag and each end where one term alone loses the whole surplus."""
     for user in range(len(pairs.rrh)):
-        rrh, low, high = pairs.rrh[user], box.level_low[user], box.level_high[user]
+        rrh, low, high = pairs.rrh[user], box.power_low[user], box.power_high[user]
         link, peak = box.links[user, rrh], terms.peak[user]
         if link == OFF:
             continue
@@ -135,7 +137,7 @@ def limit_by_surplus(pairs: Pairs, box: Box, terms: Terms, surplus: float) -> No
         if link == FREE and needed > 0.0:
             box.links[user, rrh] = link = ON
         multiplier, gain, price = terms.multiplier[user], terms.gain[user], terms.price[user]
-        rest = terms.worth[user] - multiplier
+        rest = terms.net_weight[user] - multiplier
         if link == ON and rest > 0.0:
             least = box.rate_high[user] / OUTWARD - surplus / rest * OUTWARD
             box.rate_low[user] = max(box.rate_low[user], least)
@@ -148,11 +150,11 @@ def limit_by_surplus(pairs: Pairs, box: Box, terms: Terms, surplus: float) -> No
         short = needed - multiplier * math.log1p(gain * high) + price * (high - low)
         slope = price * OUTWARD - multiplier * gain / (1.0 + gain * high)
         if short > 0.0 and slope > 0.0:
-            box.level_high[user] = max(low, min(high, high * OUTWARD - short / slope))
+            box.power_high[user] = max(low, min(high, high * OUTWARD - short / slope))
         if link == ON and gain > 0.0:
             rate = math.log1p(gain * low)
             short = needed - multiplier * rate
             slope = multiplier * OUTWARD - price * (1.0 / gain + low)
             if short > 0.0 and slope > 0.0:
                 least = math.expm1((rate + short / slope) / OUTWARD) / (gain * OUTWARD)
-                box.level_low[user] = max(low, least)
+                box.power_low[user] = max(low, least)

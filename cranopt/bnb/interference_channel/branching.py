@@ -4,8 +4,9 @@ import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Floats
-from cranopt.bnb.box import EDGE, NO_SPLIT, Box, Split
+from cranopt.bnb.box import EDGE, NO_SPLIT, Split
 from cranopt.bnb.interference_channel.bound import Terms, added_interference
+from cranopt.bnb.interference_channel.box import PowerBox
 from cranopt.bnb.interference_channel.pairs import Pairs
 from cranopt.formulation.objectives import Ratio
 
@@ -19,17 +20,17 @@ _WIDTH_SHARE = 0.2
 
 @inline
 def _lay_blame(
-    pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float, blame: Floats
+    pairs: Pairs, ratio: Ratio, box: PowerBox, terms: Terms, target: float, blame: Floats
 ) -> None:
     """Share out, among the powers, how far the bound is above the surplus at its peak."""
-    low, high, users = box.level_low, box.level_high, len(blame)
+    low, high, users = box.power_low, box.power_high, len(blame)
     for user in range(users):
         blame[user] = 0.0
     for user in range(users):
         if high[user] == 0.0:
             continue
         gain, power, quiet = terms.gain[user], terms.power[user], terms.quiet[user]
-        value = max(terms.multiplier[user], terms.worth[user])
+        value = max(terms.multiplier[user], terms.net_weight[user])
         added, signal = added_interference(pairs, box, terms, user), pairs.direct[user] * power
         lost = math.log1p(signal * added / (quiet * (quiet + added + signal)))
         error = value * (lost - terms.harm[user] * added)
@@ -51,10 +52,10 @@ def _lay_blame(
 
 @kernel
 def choose_split(
-    pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float, blame: Floats
+    pairs: Pairs, ratio: Ratio, box: PowerBox, terms: Terms, target: float, blame: Floats
 ) -> Split:
     """Return a cut of the power that is most to blame for the bound's error."""
-    low, high, users = box.level_low, box.level_high, len(blame)
+    low, high, users = box.power_low, box.power_high, len(blame)
     _lay_blame(pairs, ratio, box, terms, target, blame)
     where, most = -1, -math.inf
     for user in range(users):

@@ -3,25 +3,26 @@
 import math
 
 from cranopt._compile.jit import inline, kernel
-from cranopt.bnb.box import Box
 from cranopt.bnb.interference_channel.bound import Terms, added_interference, bound_surplus
+from cranopt.bnb.interference_channel.box import PowerBox
 from cranopt.bnb.interference_channel.pairs import OUTWARD, Pairs
 from cranopt.formulation.objectives import Ratio
 
 _ROUNDS = 3
+_LEAST_MOVE = 1e-3
 # After a move that raised the bound, the share of it to keep each time.
 _RETREATS = (0.4, 0.4, 0.0)
 
 
 @inline
-def _wanted_multiplier(pairs: Pairs, box: Box, terms: Terms, user: int) -> float:
-    """Return the multiplier nearest the rate's worth whose peak has the rate in its interval."""
-    gain, multiplier = terms.gain[user], max(0.0, terms.worth[user])
-    if gain == 0.0 or box.level_high[user] == 0.0:
+def _wanted_multiplier(pairs: Pairs, box: PowerBox, terms: Terms, user: int) -> float:
+    """Return the multiplier nearest the net weight whose peak has the rate in its interval."""
+    gain, multiplier = terms.gain[user], max(0.0, terms.net_weight[user])
+    if gain == 0.0 or box.power_high[user] == 0.0:
         return multiplier
     added = min(terms.spread[user], added_interference(pairs, box, terms, user))
     # The term peaks where 1 + gain p is multiplier * gain / price.
-    low, high = 1.0 + gain * box.level_low[user], 1.0 + gain * box.level_high[user]
+    low, high = 1.0 + gain * box.power_low[user], 1.0 + gain * box.power_high[user]
     most = math.exp(box.rate_high[user] + terms.harm[user] * added)
     if most * OUTWARD < low:
         multiplier = 0.0
@@ -34,7 +35,9 @@ def _wanted_multiplier(pairs: Pairs, box: Box, terms: Terms, user: int) -> float
 
 
 @kernel
-def tightest_surplus(pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target: float) -> float:
+def tightest_surplus(
+    pairs: Pairs, ratio: Ratio, box: PowerBox, terms: Terms, target: float
+) -> float:
     """Improve the multipliers for a few rounds, and return `bound_surplus` at the last."""
     multiplier, last = terms.multiplier, terms.last_multiplier
     surplus = bound_surplus(pairs, ratio, box, terms, target)
@@ -45,7 +48,7 @@ def tightest_surplus(pairs: Pairs, ratio: Ratio, box: Box, terms: Terms, target:
         for user in range(len(last)):
             last[user] = multiplier[user]
             wanted = _wanted_multiplier(pairs, box, terms, user)
-            if abs(wanted - last[user]) > 1e-3 * wanted:
+            if abs(wanted - last[user]) > _LEAST_MOVE * wanted:
                 multiplier[user], moved = wanted, True
         if not moved:
             break

@@ -9,13 +9,14 @@ import numpy as np
 
 from cranopt._compile.jit import implements, inline, kernel
 from cranopt._support.arrays import Floats
-from cranopt.bnb.box import Box, align_flags, least_circuit_power
+from cranopt.bnb.box import align_flags, least_circuit_power, whole_box
 from cranopt.bnb.interference_channel.bound import (
     Terms,
     amplifier_draw,
     limit_by_surplus,
     linearise,
 )
+from cranopt.bnb.interference_channel.box import PowerBox
 from cranopt.bnb.interference_channel.branching import choose_split
 from cranopt.bnb.interference_channel.multipliers import tightest_surplus
 from cranopt.bnb.interference_channel.pairs import OUTWARD, Pairs
@@ -32,9 +33,10 @@ from cranopt.model.support import BASIC, Support
 _GOOD_SWEEP = 0.9
 _MOST_SWEEPS = 20
 _AIMING_PASSES = 3
+_WORK_PER_USER, _WORK_PER_PAIR = 500, 10
 
 
-class MonotoneRules(NamedTuple):
+class InterferenceChannelRules(NamedTuple):
     """The network, and what the rules note about the box in hand."""
 
     network: Network
@@ -43,7 +45,7 @@ class MonotoneRules(NamedTuple):
     blame: Floats
 
 
-class Monotone:
+class InterferenceChannel:
     """The method, for the driver. The network must be one that ``is_paired``."""
 
     name = "interference_channel"
@@ -51,26 +53,26 @@ class Monotone:
     dive_share = 0.1
     solves_programs = False
 
-    def allocate(self, job: Job) -> tuple[MonotoneRules, Node, Extent]:
+    def allocate(self, job: Job) -> tuple[InterferenceChannelRules, Node, Extent]:
         """Return fresh rules, a node that holds the first box, and the size of a node's work."""
         network, users = job.network, job.problem.users
         pairs = Pairs.of(network)
-        box = Box.whole(network, users)
-        box.level_high[:] = OUTWARD
+        box = whole_box(PowerBox, network, users)
+        box.power_high[:] = OUTWARD
         box.rate_high[:] = network.capacity[pairs.rrh] * OUTWARD
-        rules = MonotoneRules(network, pairs, Terms.allocate(users), np.zeros(users))
+        rules = InterferenceChannelRules(network, pairs, Terms.allocate(users), np.zeros(users))
         no_program = Extent(1, 1, 1, 1, 1, 1)
         # The driver estimates a node's work from the entries.
-        work = no_program._replace(entries=users * (500 + 10 * users))
+        work = no_program._replace(entries=users * (_WORK_PER_USER + _WORK_PER_PAIR * users))
         return rules, Node.allocate(network, box, no_program), work
 
 
 @inline
-def _least_power(pairs: Pairs, ratio: Ratio, box: Box) -> float:
+def _least_power(pairs: Pairs, ratio: Ratio, box: PowerBox) -> float:
     power = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs)
     for user in range(len(pairs.rrh)):
         rrh = pairs.rrh[user]
-        power += amplifier_draw(ratio, rrh, box.level_low[user])
+        power += amplifier_draw(ratio, rrh, box.power_low[user])
         power += ratio.link_power[rrh] * box.rate_low[user]
     return power / OUTWARD
 
@@ -84,11 +86,11 @@ def _disturbance(pairs: Pairs, power: Floats, user: int) -> float:
 
 
 @inline
-def _aim_at_rates(pairs: Pairs, box: Box, terms: Terms) -> None:
+def _aim_at_rates(pairs: Pairs, box: PowerBox, terms: Terms) -> None:
     """Move the peak's powers toward the rates that the bound holds at an end of their interval."""
     for _ in range(_AIMING_PASSES):
         for user in range(len(pairs.rrh)):
-            rest = terms.worth[user] - terms.multiplier[user]
+            rest = terms.net_weight[user] - terms.multiplier[user]
             if rest != 0.0 and terms.power[user] > 0.0 and pairs.direct[user] > 0.0:
                 sinr = math.expm1(box.rate_high[user] if rest > 0.0 else box.rate_low[user])
                 signal = sinr * _disturbance(pairs, terms.power, user)
@@ -99,27 +101,27 @@ def _aim_at_rates(pairs: Pairs, box: Box, terms: Terms) -> None:
 def _try_peak(
     network: Network, pairs: Pairs, terms: Terms, candidate: Candidate, incumbent: float
 ) -> float:
-    """Settle the peak's powers, if they may beat the incumbent. Return their ratio, or -inf."""
+    """Make the peak feasible, if it may beat the incumbent. Return its ratio, or -inf."""
     ratio = network.ratio
-    worth, drawn = ratio.base_utility, ratio.base_power
+    utility, drawn = ratio.base_utility, ratio.base_power
     for user in range(len(pairs.rrh)):
         rrh, power, rate = pairs.rrh[user], terms.power[user], network.min_rate[user]
         if power > 0.0:
-            if terms.worth[user] > 0.0:
+            if terms.net_weight[user] > 0.0:
                 sinr = pairs.direct[user] * power / _disturbance(pairs, terms.power, user)
                 rate = max(rate, min(math.log1p(sinr), network.capacity[rrh]))
-            worth += ratio.weight[user] * rate
+            utility += ratio.weight[user] * rate
             drawn += ratio.wake_power[rrh] + ratio.link_power[rrh] * rate
             drawn += amplifier_draw(ratio, rrh, power)
         candidate.rates[user] = rate
         candidate.beams[user, network.radio.antenna_start[rrh]] = math.sqrt(power)
-    if worth > incumbent * drawn:
+    if utility > incumbent * drawn:
         return restore_feasibility(network, candidate, max(incumbent, 0.0))
     return -math.inf
 
 
-@implements(prepare, MonotoneRules)
-def _prepare(rules: MonotoneRules, node: Node) -> int:
+@implements(prepare, InterferenceChannelRules)
+def _prepare(rules: InterferenceChannelRules, node: Node) -> int:
     pairs, terms, ratio = rules.pairs, rules.terms, rules.network.ratio
     box, state = node.box, node.state
     target, has_incumbent, before = state["target"], state["incumbent"] >= 0.0, math.inf
@@ -129,7 +131,7 @@ def _prepare(rules: MonotoneRules, node: Node) -> int:
         linearise(pairs, ratio, box, terms, target)
         if sweep == 0:
             for user in range(len(pairs.rrh)):
-                terms.multiplier[user] = max(0.0, terms.worth[user])
+                terms.multiplier[user] = max(0.0, terms.net_weight[user])
         surplus = tightest_surplus(pairs, ratio, box, terms, target)
         if surplus <= 0.0 and has_incumbent:
             return DISCARD

@@ -1,22 +1,22 @@
-"""What the rates and the powers of a box imply for each other. A level is a transmit power."""
+"""What the rates and the powers of a box imply for each other."""
 
 import math
 
 from cranopt._compile.jit import kernel
 from cranopt._support.arrays import Floats
-from cranopt.bnb.box import Box
+from cranopt.bnb.interference_channel.box import PowerBox
 from cranopt.bnb.interference_channel.pairs import OUTWARD, Pairs
 from cranopt.formulation.network import OFF, ON
 
 
 @kernel
-def limit_by_signals(pairs: Pairs, box: Box, quiet: Floats, spread: Floats) -> bool:
+def limit_by_signals(pairs: Pairs, box: PowerBox, quiet: Floats, spread: Floats) -> bool:
     """Shrink the box. Return False if it is empty.
 
     Sets ``quiet``, each user's noise and interference at the low powers, and ``spread``, the most
     that a design of the box adds to that.
     """
-    low, high, users = box.level_low, box.level_high, len(quiet)
+    low, high, users = box.power_low, box.power_high, len(quiet)
     for user in range(users):
         if box.links[user, pairs.rrh[user]] == OFF:
             high[user] = box.rate_high[user] = 0.0

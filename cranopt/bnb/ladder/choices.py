@@ -10,8 +10,8 @@ import numpy as np
 from cranopt._compile.jit import kernel
 from cranopt._compile.lanes import padded
 from cranopt._support.arrays import Floats, Integers
-from cranopt.bnb.box import Box
 from cranopt.bnb.exact.reduction import OUTWARD
+from cranopt.bnb.ladder.box import UplinkBox
 from cranopt.bnb.ladder.gains import Receivers, gain_of, measure_shares
 from cranopt.formulation.network import OFF, ON, Radio
 
@@ -36,16 +36,16 @@ class Choices(NamedTuple):
 
 
 @kernel
-def list_choices(radio: Radio, receivers: Receivers, choices: Choices, box: Box) -> bool:
+def list_choices(radio: Radio, receivers: Receivers, choices: Choices, box: UplinkBox) -> bool:
     """List what each user may choose. Return False if one has nothing."""
     users, rrhs = box.links.shape
     awake, width, count = 0, padded(users), 0
     for rrh in range(rrhs):
         awake |= (box.rrhs[rrh] != OFF) << rrh
-    up = 1.0 + measure_shares(radio, receivers, box.level_low, awake)
+    up = 1.0 + measure_shares(radio, receivers, box.uplink_low, awake)
     for at in range((awake + 1) * width):
         choices.share_high[at] = receivers.share[at] * up
-    down = max(0.0, 1.0 - measure_shares(radio, receivers, box.level_high, awake))
+    down = max(0.0, 1.0 - measure_shares(radio, receivers, box.uplink_high, awake))
 
     for user in range(users):
         needed, usable, alone = 0, 0, 0.0
@@ -53,7 +53,7 @@ def list_choices(radio: Radio, receivers: Receivers, choices: Choices, box: Box)
             needed |= (box.links[user, rrh] == ON) << rrh
             usable |= (box.links[user, rrh] != OFF) << rrh
             alone += radio.link_norm[user, rrh] ** 2 * OUTWARD
-        low, high = box.level_low[user], box.level_high[user]
+        low, high = box.uplink_low[user], box.uplink_high[user]
         least_sinr = math.expm1(box.rate_low[user]) / OUTWARD
         most_sinr = math.expm1(box.rate_high[user]) * OUTWARD
         for members in range(awake + 1):

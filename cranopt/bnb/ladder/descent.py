@@ -9,8 +9,9 @@ import numpy as np
 
 from cranopt._compile.jit import entry, inline
 from cranopt._support.arrays import Flags, Floats, Integers
-from cranopt.bnb.box import EDGE, FLAG, Box, Split, keep_half
+from cranopt.bnb.box import EDGE, FLAG, Split, keep_half, whole_box
 from cranopt.bnb.exact.reduction import OUTWARD
+from cranopt.bnb.ladder.box import UplinkBox
 from cranopt.bnb.ladder.reduction import Room, reduce_box
 from cranopt.formulation.network import FREE, Network
 
@@ -27,7 +28,7 @@ class Descent(NamedTuple):
     flags: Flags
     edges: Floats
     prices: Floats
-    box: Box
+    box: UplinkBox
     price: Floats
     faint: Floats
     room: Room
@@ -36,7 +37,10 @@ class Descent(NamedTuple):
     def allocate(cls, network: Network) -> Descent:
         """Return an empty stack."""
         users, rrhs = network.links.shape
-        box, most = Box.whole(network, users), (_SPLITS_PER_USER + rrhs) * users + rrhs + 2
+        box, most = (
+            whole_box(UplinkBox, network, users),
+            (_SPLITS_PER_USER + rrhs) * users + rrhs + 2,
+        )
         alone = (network.radio.link_norm**2).sum(axis=1)
         return cls(
             depth=np.zeros(1, np.int64),
@@ -52,8 +56,8 @@ class Descent(NamedTuple):
 
     def plant(self, network: Network) -> None:
         """Hold just the box of all designs."""
-        radio, box = network.radio, Box.whole(network, len(self.faint))
-        box.level_high[:] = power = (radio.amplitude_limit**2).sum() * OUTWARD
+        radio, box = network.radio, whole_box(UplinkBox, network, len(self.faint))
+        box.uplink_high[:] = power = (radio.amplitude_limit**2).sum() * OUTWARD
         alone = np.log1p(power * (radio.link_norm**2).sum(axis=1))
         box.rate_high[:] = np.maximum(box.rate_low, np.minimum(alone, network.capacity.max()))
         box.rate_high[:] *= OUTWARD
@@ -77,10 +81,10 @@ def _copy(source: Floats | Flags, target: Floats | Flags) -> None:
 
 
 @inline
-def _widest_power(box: Box, faint: Floats) -> tuple[float, int]:
+def _widest_power(box: UplinkBox, faint: Floats) -> tuple[float, int]:
     widest, chosen = 0.0, 0
     for user in range(len(faint)):
-        width = (box.level_high[user] + faint[user]) / (box.level_low[user] + faint[user])
+        width = (box.uplink_high[user] + faint[user]) / (box.uplink_low[user] + faint[user])
         if width > widest:
             widest, chosen = width, user
     return widest, chosen
@@ -103,7 +107,7 @@ def _choose_split(network: Network, descent: Descent, threshold: float) -> Split
         if box.flags[flag] == FREE:
             return Split(FLAG, flag, 0.0, True)
     faint = descent.faint[chosen]
-    middle = (box.level_low[chosen] + faint) * math.sqrt(widest) - faint
+    middle = (box.uplink_low[chosen] + faint) * math.sqrt(widest) - faint
     return Split(EDGE, users + chosen, middle, True)
 
 

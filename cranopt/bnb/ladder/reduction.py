@@ -1,6 +1,6 @@
 """Shrink a box of uplink powers, losing no design whose ratio is above a threshold t.
 
-A box's levels are the uplink powers. For any prices m >= 0 on the fronthaul, N - t D is at most
+For any prices m >= 0 on the fronthaul, N - t D is at most
 
     base_utility - t (base_power + least draw) + sum_b (m[b] C[b] - t wake_power[b], if b is awake)
     + sum_k max over k's choices of (weight[k] - sum over the set of (m + t link_power)) rate.
@@ -17,8 +17,8 @@ import numpy as np
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Flags, Floats
-from cranopt.bnb.box import Box
 from cranopt.bnb.exact.reduction import OUTWARD
+from cranopt.bnb.ladder.box import UplinkBox
 from cranopt.bnb.ladder.choices import Choices, list_choices
 from cranopt.bnb.ladder.gains import Receivers
 from cranopt.formulation.network import FREE, OFF, ON, Network
@@ -88,7 +88,9 @@ def _bent(value: float, exponent: float) -> float:
 
 
 @kernel
-def reduce_box(network: Network, room: Room, box: Box, price: Floats, threshold: float) -> bool:
+def reduce_box(
+    network: Network, room: Room, box: UplinkBox, price: Floats, threshold: float
+) -> bool:
     """Shrink the box, and improve ``price``. Return False if no design in it is above t."""
     radio, ratio = network.radio, network.ratio
     (users, antennas), rrhs = radio.channel.shape, len(price)
@@ -101,11 +103,11 @@ def reduce_box(network: Network, room: Room, box: Box, price: Floats, threshold:
     for _ in range(_MOST_PASSES):
         least = 0.0
         for user in range(users):
-            least += box.level_low[user] / OUTWARD
+            least += box.uplink_low[user] / OUTWARD
         if least > most:
             return False
         for user in range(users):
-            box.level_high[user] = min(box.level_high[user], box.level_low[user] + most - least)
+            box.uplink_high[user] = min(box.uplink_high[user], box.uplink_low[user] + most - least)
         room.work[0] += sets * _set_work(users, antennas, rrhs)
         if not list_choices(radio, room.receivers, room.choices, box):
             return False
@@ -122,11 +124,11 @@ def reduce_box(network: Network, room: Room, box: Box, price: Floats, threshold:
             most = min(most, _bent(affordable, 2.0) if by_amplitude else affordable)
         shrinkage = 1.0
         for user in range(users):
-            before = box.level_low[user] / box.level_high[user]
+            before = box.uplink_low[user] / box.uplink_high[user]
             _narrow_user(room, box, user, ratio.weight[user], surplus)
-            if box.level_low[user] > box.level_high[user]:
+            if box.uplink_low[user] > box.uplink_high[user]:
                 return False
-            shrinkage *= (box.level_low[user] / box.level_high[user] + 1e-30) / (before + 1e-30)
+            shrinkage *= (box.uplink_low[user] / box.uplink_high[user] + 1e-30) / (before + 1e-30)
         if not shrinkage > math.e:
             break
     return True
@@ -134,7 +136,7 @@ def reduce_box(network: Network, room: Room, box: Box, price: Floats, threshold:
 
 @kernel
 def _surplus_at(
-    network: Network, room: Room, box: Box, price: Floats, threshold: float, constant: float
+    network: Network, room: Room, box: UplinkBox, price: Floats, threshold: float, constant: float
 ) -> float:
     """Return the bound at these prices. Leave its terms, and each fronthaul's spare capacity."""
     ratio, choices, set_price = network.ratio, room.choices, room.set_price
@@ -168,7 +170,7 @@ def _surplus_at(
 def _lower_by_prices(
     network: Network,
     room: Room,
-    box: Box,
+    box: UplinkBox,
     price: Floats,
     threshold: float,
     constant: float,
@@ -204,10 +206,10 @@ def _lower_by_prices(
 
 
 @inline
-def _narrow_user(room: Room, box: Box, user: int, weight: float, surplus: float) -> None:
+def _narrow_user(room: Room, box: UplinkBox, user: int, weight: float, surplus: float) -> None:
     """Keep the rates at which a user's term loses less than the surplus, and their powers."""
     choices, floor = room.choices, room.user_term[user] - surplus
-    rate_low, rate_high, level_low, level_high = math.inf, 0.0, math.inf, 0.0
+    rate_low, rate_high, uplink_low, uplink_high = math.inf, 0.0, math.inf, 0.0
     for at in range(choices.start[user], choices.start[user + 1]):
         worth = weight - room.set_price[choices.members[at]]
         low, high = choices.rate_low[at], choices.rate_high[at]
@@ -218,13 +220,13 @@ def _narrow_user(room: Room, box: Box, user: int, weight: float, surplus: float)
         elif worth * high < floor:
             high = floor / worth * OUTWARD
         rate_low, rate_high = min(rate_low, low), max(rate_high, high)
-        if level_low > box.level_low[user]:
+        if uplink_low > box.uplink_low[user]:
             needs = math.expm1(low) / choices.gain_high[at] if low > 0.0 else 0.0
-            level_low = min(level_low, needs / OUTWARD)
-        if level_high < box.level_high[user] and high > 0.0:
+            uplink_low = min(uplink_low, needs / OUTWARD)
+        if uplink_high < box.uplink_high[user] and high > 0.0:
             gain = choices.gain_low[at]
-            level_high = max(level_high, math.expm1(high) / gain * OUTWARD if gain else math.inf)
+            uplink_high = max(uplink_high, math.expm1(high) / gain * OUTWARD if gain else math.inf)
     box.rate_low[user] = max(box.rate_low[user], rate_low)
     box.rate_high[user] = min(box.rate_high[user], rate_high)
-    box.level_low[user] = max(box.level_low[user], level_low)
-    box.level_high[user] = min(box.level_high[user], level_high)
+    box.uplink_low[user] = max(box.uplink_low[user], uplink_low)
+    box.uplink_high[user] = min(box.uplink_high[user], uplink_high)

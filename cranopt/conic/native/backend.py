@@ -106,7 +106,7 @@ def _started_workspace(program: ConeProgram, primal: Floats, dual: Floats, gap: 
     work: Workspace = _per_thread.work
     if not _begin(program, work, primal, dual, gap):
         size = work.arrow.size
-        room = matrix_size(int(size["height"]), int(size["stride"]), 0)
-        work = _per_thread.work = Workspace.allocate(program, room)
+        matrix_values = matrix_size(int(size["height"]), int(size["stride"]), 0)
+        work = _per_thread.work = Workspace.allocate(program, matrix_values)
         _begin(program, work, primal, dual, gap)
     return work

@@ -26,6 +26,12 @@ from cranopt.conic.program import ConeProgram
 RUNNING, SOLVED, CUTOFF, STALLED = range(4)
 _STEP_SHARE = 0.99
 _MOST_SOLVES = 4
+# The bound must pass the cutoff by this share of the goal's gap, to survive its certification.
+_CUTOFF_MARGIN = 1e-3
+# A step is refined until its error costs the bound these shares of the gap or of the goal.
+_LOSS_PER_GAP, _LOSS_PER_GOAL = 0.01, 0.1
+# A solve has stalled at a step that loses this many gaps, or is this short.
+_LARGEST_LOSS, _SHORTEST_STEP = 3.0, 1e-8
 
 
 class Goal(NamedTuple):
@@ -125,7 +131,7 @@ def _verdict(program: ConeProgram, work: Workspace, primal: Floats, goal: Goal) 
         bound += min(reduced * program.lower_limit[column], reduced * program.upper_limit[column])
         value += program.cost[column] * primal[column]
     cutoff = min(goal.cutoff, work.state["ceiling"])
-    if bound >= cutoff + 1e-3 * goal.gap:
+    if bound >= cutoff + _CUTOFF_MARGIN * goal.gap:
         return CUTOFF
     wanted = max(goal.gap, goal.cutoff_share * (cutoff - value))
     if work.state["infeasibility"] <= goal.feasibility and value - bound <= wanted:
@@ -199,7 +205,7 @@ def _advance(program: ConeProgram, work: Workspace, primal: Floats, enough: floa
     for corrects in range(2):
         share, tolerance = 1.0, math.inf
         if corrects:
-            share, tolerance = _STEP_SHARE, max(0.01 * gap, 0.1 * enough)
+            share, tolerance = _STEP_SHARE, max(_LOSS_PER_GAP * gap, _LOSS_PER_GOAL * enough)
             degree = cones.size["linear_slots"] + LANES * cones.size["groups"]
             target = (1.0 - min(primal_length, dual_length)) ** 3 * gap / degree
             correction(
@@ -208,7 +214,10 @@ def _advance(program: ConeProgram, work: Workspace, primal: Floats, enough: floa
         loss = _find_step(program, cones, work.arrow, work.plan, now, tolerance)
         primal_length = share / max(steepness(cones, now.point, now.scaled_slack_step), share)
         dual_length = share / max(steepness(cones, now.point, now.scaled_dual_step), share)
-    if not (loss <= 3.0 * max(gap, enough) and max(primal_length, dual_length) > 1e-8):
+    if not (
+        loss <= _LARGEST_LOSS * max(gap, enough)
+        and max(primal_length, dual_length) > _SHORTEST_STEP
+    ):
         return False
 
     for at in range(0, slots, LANES):

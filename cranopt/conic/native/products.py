@@ -35,10 +35,10 @@ def add_transposed(arrow: Arrow, plan: Plan, base: Floats, z: Floats, out: Float
     for block in range(size["blocks"]):
         first, width, place = block_extent(arrow, block)
         for at in range(place & -LANES, size["border_at"], LANES):
-            pull = spread(0.0)
+            product = spread(0.0)
             for row in range(plan.dense_start[block], plan.rows_end[block]):
-                pull += z[plan.weight_of[unsigned(row)]] * load(values, row * stride + at)
-            store(lined_up, at, pull)
+                product += z[plan.weight_of[unsigned(row)]] * load(values, row * stride + at)
+            store(lined_up, at, product)
         for index in range(width):
             out[unsigned(first + index)] = (
                 base[unsigned(first + index)] + lined_up[unsigned(place + index)]

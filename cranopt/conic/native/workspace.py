@@ -14,6 +14,8 @@ from cranopt.conic.native.cones import Cones
 from cranopt.conic.native.normal import SHORT_ROW, Plan
 from cranopt.conic.program import ConeProgram
 
+_WORK_PER_PRODUCT, _WORK_PER_STEP = 0.3, 30.0
+
 _SIZES = "linear_slots groups slots blocks border_at stride height steps loose"
 _SIZE = np.dtype([(name, np.int64) for name in _SIZES.split()])
 _STATE = np.dtype(
@@ -52,7 +54,7 @@ class Workspace(NamedTuple):
 
     @classmethod
     def allocate(cls, program: ConeProgram, matrix_values: int) -> Workspace:
-        """Return room for whatever fits the buffers of ``program`` and ``matrix_values``."""
+        """Return a workspace for whatever fits the buffers of ``program`` and ``matrix_values``."""
         columns, rows, entries = len(program.cost), len(program.offset), len(program.entry_value)
         # At worst, every cone is as long as the longest of its group.
         slots = padded(rows) + LANES * rows
@@ -106,6 +108,5 @@ def matrix_size(height: int, widest_block: int, border: int) -> int:
 def operations(work: Workspace) -> float:
     """Return about how many multiplications an iteration of the begun program takes."""
     size = work.arrow.size
-    return (
-        1.0 + 0.3 * float(size["height"]) * float(size["stride"]) ** 2 + 30.0 * float(size["steps"])
-    )
+    factoring = _WORK_PER_PRODUCT * float(size["height"]) * float(size["stride"]) ** 2
+    return 1.0 + factoring + _WORK_PER_STEP * float(size["steps"])

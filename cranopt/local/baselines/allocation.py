@@ -18,7 +18,7 @@ _LOG_FLOOR = -20.0
 _FAINTEST = 1e-50
 
 
-def settled(network: Network, beams: Complexes, rates: Floats) -> tuple[float, Candidate]:
+def feasible_design(network: Network, beams: Complexes, rates: Floats) -> tuple[float, Candidate]:
     """Return a feasible design near these beams and rates, and its ratio or -inf."""
     candidate = Candidate.allocate(network)
     candidate.beams[:], candidate.rates[:] = beams, rates
@@ -120,11 +120,11 @@ class Allocation:
         return power.astype(np.float64) if (power >= 0.0).all() else None
 
     def design(self, power: Floats, rates: Floats) -> tuple[float, Candidate]:
-        """Return the settled design with these powers and rates, and its ratio or -inf."""
+        """Return the feasible design with these powers and rates, and its ratio or -inf."""
         beams, all_rates = np.zeros_like(self.network.radio.channel), np.zeros(len(self.served))
         beams[self.served] = self.directions * np.sqrt(power)[:, None]
         all_rates[self.served] = rates
-        return settled(self.network, beams, all_rates)
+        return feasible_design(self.network, beams, all_rates)
 
     def improve(self, job: Job, value: float, start: Candidate) -> tuple[float, Candidate]:
         """Return the design that SLSQP reaches from a feasible one of ratio ``value``."""
@@ -181,7 +181,7 @@ def allocate_power(job: Job, network: Network, beams: Complexes) -> tuple[float,
     The ratio is -inf if no powers reach the minimum rates. The search is local.
     """
     beams = at_full_power(network, beams)
-    best = settled(network, beams, achieved_rates(network, beams))
+    best = feasible_design(network, beams, achieved_rates(network, beams))
     allocation = Allocation(network, beams)
     least = allocation.least_powers(allocation.min_rate)
     if least is None or not allocation.served.any():

@@ -16,6 +16,12 @@ from cranopt.model.objectives import Objective
 from cranopt.model.result import Termination
 from cranopt.options.baselines import GroupSparseOptions
 
+# Beams below this share of their reach are not held back by it.
+_INSIDE_SHARE = 0.99
+# The share of an RRH's wake power in the first price of its congested links.
+_WAKE_SHARE = 0.1
+# Reweighting ends once no beam moves by this share of its norm.
+_LEAST_MOVE = 1e-2
 # A link is dropped once its norm is below this share of its user's beam.
 _NEGLIGIBLE = 1e-4
 # In a weight 1 / (norm + smoothing), the smoothing is this share of the beams at stake.
@@ -45,7 +51,7 @@ def least_power_beams(
     while True:
         reach = min(1.0, _REACH_STEP * reach)
         beams = _beams_within(job, network, links, prices, reach)
-        inside = beams is not None and np.linalg.norm(beams, axis=0).max() < 0.99 * reach
+        inside = beams is not None and np.linalg.norm(beams, axis=0).max() < _INSIDE_SHARE * reach
         if inside or reach == 1.0 or job.stop_reason():
             return beams
 
@@ -89,14 +95,16 @@ def _sparse_design(
     if beams is None:
         return None
     links, congestion = allowed, np.zeros(len(network.capacity))
-    for _ in range(0 if (network.links == ON).any() else reweightings):
+    if (network.links == ON).any():
+        reweightings = 0
+    for _ in range(reweightings):
         norms = np.sqrt(link_powers(network, beams))
         whole = np.linalg.norm(norms, axis=1, keepdims=True)
         if job.stop_reason() or not whole[need > 0.0].all():
             break
         # An overloaded fronthaul doubles the price of its links until enough of them go.
         draw = (ratio.amplitude_cost + ratio.radiated_cost * norms.max()) * norms.max()
-        first = (ratio.link_power * need.max() + draw + 0.1 * ratio.wake_power) / need.max()
+        first = (ratio.link_power * need.max() + draw + _WAKE_SHARE * ratio.wake_power) / need.max()
         overloaded = need @ links > network.capacity
         congestion[overloaded] = np.maximum(2.0 * congestion, first)[overloaded]
         by_rrh = np.linalg.norm(norms, axis=0)
@@ -110,7 +118,7 @@ def _sparse_design(
         sparser = least_power_beams(job, network, allowed if overloaded.any() else links, prices)
         if sparser is None:
             break
-        moved = np.linalg.norm(sparser - beams, axis=1) > 1e-2 * whole[:, 0]
+        moved = np.linalg.norm(sparser - beams, axis=1) > _LEAST_MOVE * whole[:, 0]
         beams = sparser
         powers = link_powers(network, beams)
         links = powers > _NEGLIGIBLE**2 * powers.sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Choose links that leave room on the fronthaul for the minimum rates."""
+"""Choose links whose fronthaul can carry the minimum rates."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def usable_links(network: Network) -> Bools:
 
 
 def seat_links(network: Network, wanted: Bools, strength: Floats, most: int | None = None) -> Bools:
-    """Return up to ``most`` of each user's wanted links, strongest first, while there is room.
+    """Return up to ``most`` of each user's wanted links, strongest first, while capacity lasts.
 
     Everyone gets a first link before anyone gets a second. Fixed links are returned as they are.
     """

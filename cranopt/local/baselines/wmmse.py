@@ -18,8 +18,8 @@ from cranopt.local.baselines.allocation import (
     achieved_rates,
     allocate_power,
     at_full_power,
+    feasible_design,
     received,
-    settled,
 )
 from cranopt.local.baselines.group_sparse import least_power_beams
 from cranopt.local.baselines.links import link_powers, rrh_of_antennas, seat_links, usable_links
@@ -94,7 +94,7 @@ def wmmse(job: Job, options: WmmseOptions) -> Termination:
     tau = _SMOOTHING / np.maximum(1.0, network.radio.link_norm.max(axis=0) ** 2)
     beams = at_full_power(network, directions(network, links, usual_ridge(network)))
     rates = achieved_rates(network, beams)
-    best, termination, step = settled(network, beams, rates), Termination.ITERATION_LIMIT, 0
+    best, termination, step = feasible_design(network, beams, rates), Termination.ITERATION_LIMIT, 0
     excess_cost = _FIRST_EXCESS_COST
     while step < options.max_iterations and not job.stop_reason():
         if not (links.any() and network.ratio.weight.any()):
@@ -110,7 +110,7 @@ def wmmse(job: Job, options: WmmseOptions) -> Termination:
         kept = links & ((powers > tau) | needed | (network.links == ON))
         beams = following * kept[:, rrh_of]
         before, rates = rates, achieved_rates(network, beams)
-        best = max(best, settled(network, beams, rates), key=lambda design: design[0])
+        best = max(best, feasible_design(network, beams, rates), key=lambda design: design[0])
         job.report(step := step + 1, sum_rate=float(network.ratio.weight @ rates), links=kept.sum())
         moved, load = np.abs(rates - before).sum(), rates @ (powers / (powers + tau))
         fading = (kept != links) | (powers < (1.0 - _SLOW) * powers_before)

@@ -32,7 +32,7 @@ class Columns(NamedTuple):
 
     From ``user[k]`` stand the rate, the relative growth of 1 + SINR (over ``unit``), and the
     disturbance over its last value. ``curvature`` is the quadratic part of an RRH's load. From
-    ``worth[0]`` stand N over its last value, and the inverse of that.
+    ``utility[0]`` stand N over its last value, and the inverse of that.
     """
 
     beams: BeamColumns
@@ -43,11 +43,11 @@ class Columns(NamedTuple):
     switch: Integers
     curvature: Integers
     overload: Integers
-    worth: Integers
+    utility: Integers
 
     @classmethod
     def allocate(cls, network: Network, start: Iterate) -> Columns:
-        """Return the room for the users whom the start serves. Only they may have free links."""
+        """Return no columns yet. Only the users whom the start serves may have free links."""
         (users, rrhs), free = network.links.shape, free_switches(network)
         served = start.rates > 0.0
         places = [np.full(shape, ABSENT, np.int64) for shape in (users, free.shape, rrhs, rrhs, 1)]
@@ -55,7 +55,7 @@ class Columns(NamedTuple):
 
 
 def allocate_program(network: Network) -> ConeProgram:
-    """Return the room for a step's program, and so for the starting point's too."""
+    """Return an empty program large enough for a step, and so for the starting point too."""
     shared, (users, antennas) = beam_extent(network), network.radio.channel.shape
     switches = (users + 1) * (len(network.capacity) + 1)
     return ConeProgram.allocate(
@@ -79,11 +79,11 @@ def add_columns(
     columns: Columns,
     point: Iterate,
     tangent: Tangent,
-    worth: float,
+    utility: float,
     power: float,
     xi: float,
 ) -> None:
-    """Add every column. The cost is ``worth / N + D / power`` plus the penalties."""
+    """Add every column. The cost is ``utility / N + D / power`` plus the penalties."""
     ratio, start, unit = network.ratio, network.radio.antenna_start, columns.unit
     users, rrhs = network.links.shape
     top_utility, top_load = ratio.base_utility, 1.0
@@ -121,7 +121,7 @@ def add_columns(
             columns.curvature[rrh] = add_column(program, cost, 0.0, top_load)
         if linked and network.capacity[rrh] < math.inf:
             columns.overload[rrh] = add_column(program, xi, 0.0, top_load)
-    columns.worth[0] = add_column(program, 0.0, 0.0, top_utility / worth)
+    columns.utility[0] = add_column(program, 0.0, 0.0, top_utility / utility)
     add_column(program, 1.0, 0.0, LARGEST_GROWTH)
     add_amplifier_columns(program, start, ratio, columns.beams, 1.0 / power)
 

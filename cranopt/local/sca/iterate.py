@@ -1,4 +1,4 @@
-"""A point of the relaxed problem, and what it is worth.
+"""A point of the relaxed problem, and its N and D.
 
 Links and RRHs are both switches. Arrays of switches are [user + 1, rrh], with the RRHs last.
 """
@@ -100,9 +100,9 @@ def totals(network: Network, point: Iterate) -> tuple[float, float, float]:
     """Return N and D with levels in place of 0 and 1, and the load above the capacities."""
     ratio, start = network.ratio, network.radio.antenna_start
     users, rrhs = network.links.shape
-    worth, power, overload = ratio.base_utility, ratio.base_power, 0.0
+    utility, power, overload = ratio.base_utility, ratio.base_power, 0.0
     for user in range(users):
-        worth += ratio.weight[user] * point.rates[user]
+        utility += ratio.weight[user] * point.rates[user]
     for rrh in range(rrhs):
         load = 0.0
         for user in range(users):
@@ -117,4 +117,4 @@ def totals(network: Network, point: Iterate) -> tuple[float, float, float]:
                 )
             power += ratio.amplitude_cost[rrh] * math.sqrt(square)
             power += ratio.radiated_cost[rrh] * square
-    return worth, power, overload
+    return utility, power, overload

@@ -20,6 +20,8 @@ from cranopt.options.sca import L0Options, PenaltyOptions
 _LARGEST_ERROR = 0.02
 _MOST_FAILURES_IN_A_ROW = 5
 _BINARY_DISTANCE = 1e-3
+# Below this capacity, in units of rate, the price of overload rises in proportion.
+_CAPACITY_OF_PLAIN_XI = 4.0
 # A link with less than this share of its user's largest amplitude can be rounded away.
 _NEGLIGIBLE_AMPLITUDE = 1e-2
 
@@ -39,9 +41,11 @@ class Ascent:
         self.point, self._trial = start, copy.deepcopy(start)
         self.program, self.columns = allocate_program(network), Columns.allocate(network, start)
         self.answer: Solution | None = None
-        # A nat is worth up to 1 / N of the objective, and N can be as small as a capacity.
+        # A nat changes the objective by up to 1 / N, and N can be as small as a capacity.
         least_capacity = network.capacity.min(where=network.capacity > 0.0, initial=math.inf)
-        self.xi = options.xi * max(1.0, 4.0 * self.columns.unit / float(least_capacity))
+        self.xi = options.xi * max(
+            1.0, _CAPACITY_OF_PLAIN_XI * self.columns.unit / float(least_capacity)
+        )
 
     def run(self, *, record: bool) -> Termination:
         """Step until the links are decided and the objective stalls, or a limit is reached.
@@ -71,10 +75,10 @@ class Ascent:
 
     def step(self) -> tuple[float, float | None]:
         """Solve one program. Return the merit after it and its gain, which is None on failure."""
-        before, worth, power = self.assess(self.point)
+        before, utility, power = self.assess(self.point)
         after, trial = -math.inf, self._trial
         self.job.programs += 1
-        if self.propose(worth, power, trial) and measure(self.network, trial) <= _LARGEST_ERROR:
+        if self.propose(utility, power, trial) and measure(self.network, trial) <= _LARGEST_ERROR:
             after = self.assess(trial)[0]
         if not after >= before - _LARGEST_ERROR:
             self.answer = None
@@ -84,11 +88,11 @@ class Ascent:
         self.point, self._trial = trial, self.point
         return after, after - before
 
-    def propose(self, worth: float, power: float, trial: Iterate) -> bool:
+    def propose(self, utility: float, power: float, trial: Iterate) -> bool:
         """Put the optimum of the model around the point into ``trial``, if the solver finds it."""
         point, network, columns = self.point, self.network, self.columns
         tangent = self.strategy.tangent(point)
-        write_step(self.program, network, columns, point, tangent, worth, power, self.xi)
+        write_step(self.program, network, columns, point, tangent, utility, power, self.xi)
         answer = self.answer = self.job.solve_program(self.program, start=self.answer)
         if answer.primal is None or answer.status == SolveStatus.INFEASIBLE:
             return False
@@ -98,11 +102,11 @@ class Ascent:
     def assess(self, point: Iterate) -> tuple[float, float, float]:
         """Return a point's merit, which is log(N / D) less the penalties, and its N and D."""
         penalty = self.strategy.assess(point)
-        worth, power, overload = totals(self.network, point)
-        if not (0.0 < worth < math.inf and 0.0 < power < math.inf):
-            return -math.inf, worth, power
+        utility, power, overload = totals(self.network, point)
+        if not (0.0 < utility < math.inf and 0.0 < power < math.inf):
+            return -math.inf, utility, power
         penalty += self.xi * overload / self.columns.unit
-        return math.log(worth) - math.log(power) - penalty, worth, power
+        return math.log(utility) - math.log(power) - penalty, utility, power
 
     def binary_distance(self) -> float:
         """Return the largest x - x^2 of a link."""

@@ -69,7 +69,7 @@ def _ascent(
     options: PenaltyOptions | L0Options,
     start: Candidate,
 ) -> Ascent | None:
-    """Return the run from a start, or None if that is worth nothing, as no step can change that."""
+    """Return the run from a start, or None if its N is 0, as no step can change that."""
     point = Iterate.at(network, start.beams, start.rates)
     ascent = Ascent(job, network, strategy, options, point)
     return ascent if ascent.assess(point)[0] > -math.inf else None
@@ -100,8 +100,8 @@ def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options) -> None
 
 
 def _ratio(job: Job, point: Iterate) -> float:
-    worth, power, _ = totals(job.network, point)
-    return worth / power
+    utility, power, _ = totals(job.network, point)
+    return utility / power
 
 
 def _solve_on(

@@ -27,8 +27,8 @@ from cranopt.local.sca.columns import Columns, add_columns, sinr_of
 from cranopt.local.sca.iterate import Iterate
 from cranopt.local.sca.strategies import Tangent
 
-# Below this level, the two factors of x r are balanced as if x stood here.
-_LEAST_BALANCED_LEVEL = 0.1
+# Below these values, the two factors of x r are balanced as if they stood here.
+_LEAST_BALANCED_LEVEL = _LEAST_BALANCED_RATE = 0.1
 
 
 @entry
@@ -38,11 +38,11 @@ def write_step(
     columns: Columns,
     point: Iterate,
     tangent: Tangent,
-    worth: float,
+    utility: float,
     power: float,
     xi: float,
 ) -> None:
-    """Write the program around a point whose N and D are ``worth`` and ``power``.
+    """Write the program around a point whose N and D are ``utility`` and ``power``.
 
     The first call lays out the pattern. Later calls overwrite values in place, and pass over the
     interference rows and the power cones, which hold most entries and never change.
@@ -50,9 +50,9 @@ def write_step(
     used = program.used
     rows, cones, entries = used["rows"], used["cones"], used["entries"]
     clear(program)
-    add_columns(program, network, columns, point, tangent, worth, power, xi)
+    add_columns(program, network, columns, point, tangent, utility, power, xi)
     add_antenna_limits(program, columns.beams)
-    _add_user_rows(program, network, columns, point, worth)
+    _add_user_rows(program, network, columns, point, utility)
     _add_fronthaul_rows(program, network, columns, point, tangent)
     end_linear_rows(program)
 
@@ -93,7 +93,7 @@ def _add_range(program: ConeProgram, column: int) -> None:
 
 @kernel
 def _add_user_rows(
-    program: ConeProgram, network: Network, columns: Columns, point: Iterate, worth: float
+    program: ConeProgram, network: Network, columns: Columns, point: Iterate, utility: float
 ) -> None:
     """Add each user's ranges and its SINR's tangent, and the row that defines N."""
     unit = columns.unit
@@ -110,8 +110,8 @@ def _add_user_rows(
             _add_row(program, rate + 2, -sinr * scale, -sinr * scale)
     for user in range(len(point.rates)):
         if columns.served[user]:
-            add_term(program, columns.user[user], network.ratio.weight[user] * unit / worth)
-    _add_row(program, columns.worth[0], -1.0, network.ratio.base_utility / worth)
+            add_term(program, columns.user[user], network.ratio.weight[user] * unit / utility)
+    _add_row(program, columns.utility[0], -1.0, network.ratio.base_utility / utility)
 
 
 @kernel
@@ -127,18 +127,18 @@ def _add_fronthaul_rows(
         if columns.overload[rrh] == ABSENT:
             continue
         _add_row(program, columns.overload[rrh], 1.0, 0.0)
-        room = network.capacity[rrh] / columns.unit
-        scale = 1.0 / max(1.0, room)
+        spare = network.capacity[rrh] / columns.unit
+        scale = 1.0 / max(1.0, spare)
         for user in range(users):
             if columns.served[user] and network.links[user, rrh] != OFF:
                 add_term(program, columns.user[user], -scale * point.level[user, rrh])
             if columns.free[user, rrh]:
                 slope = tangent.moves[user, rrh] * point.rates[user] / columns.unit
                 add_term(program, columns.switch[user, rrh], -scale * slope)
-                room += slope * point.level[user, rrh]
+                spare += slope * point.level[user, rrh]
         if columns.curvature[rrh] != ABSENT:
             add_term(program, columns.curvature[rrh], -scale)
-        _add_row(program, columns.overload[rrh], scale, scale * room)
+        _add_row(program, columns.overload[rrh], scale, scale * spare)
 
 
 @kernel
@@ -158,8 +158,8 @@ def _add_rate_cones(program: ConeProgram, columns: Columns, point: Iterate) -> N
             _add_row(program, rate + 1, math.sqrt(unit), 0.0)
             end_cone(program)
     for sign in (1.0, -1.0):
-        add_term(program, columns.worth[0], 0.5)
-        _add_row(program, columns.worth[0] + 1, 0.5 * sign, 0.0)
+        add_term(program, columns.utility[0], 0.5)
+        _add_row(program, columns.utility[0] + 1, 0.5 * sign, 0.0)
     end_row(program, 1.0)
     end_cone(program)
 
@@ -177,7 +177,9 @@ def _add_curvature_cones(
         for user in range(len(point.rates)):
             if columns.free[user, rrh]:
                 level, rate = point.level[user, rrh], point.rates[user] / columns.unit
-                balance = math.sqrt(max(rate, 0.1) / max(level, _LEAST_BALANCED_LEVEL))
+                balance = math.sqrt(
+                    max(rate, _LEAST_BALANCED_RATE) / max(level, _LEAST_BALANCED_LEVEL)
+                )
                 half = 0.5 * tangent.moves[user, rrh]
                 add_term(program, columns.switch[user, rrh], half * balance)
                 centre = level * balance + rate / balance

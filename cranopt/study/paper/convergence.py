@@ -40,7 +40,7 @@ def optimal_draws(plan: Plan) -> Iterator[tuple[int, Result]]:
 
 
 def figure_3(plan: Plan) -> Findings:
-    """The bounds of Algorithm 1 and of `exact`, and what each improvement is worth."""
+    """The bounds of Algorithm 1 and of `exact`, and what each improvement saves."""
     (draw, exact), limit = next(optimal_draws(plan)), plan.scale.dbrb_boxes
     optimum = exact.history.objective[-1]
     runs = {
