@@ -39,7 +39,7 @@ RULE_SETS = {
     "exact": RuleSet(Exact, interference_levels),
     "dbrb": RuleSet(Dbrb, amplifier_draws),
     "dbrb unimproved": RuleSet(partial(Dbrb, UNIMPROVED), amplifier_draws),
-    "monotone": RuleSet(InterferenceChannel, transmit_powers),
+    "interference_channel": RuleSet(InterferenceChannel, transmit_powers),
 }
 pytestmark = pytest.mark.parametrize("rule_set", RULE_SETS.values(), ids=RULE_SETS)
 
