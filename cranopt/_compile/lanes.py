@@ -45,6 +45,21 @@ def larger(first: Lanes, second: Lanes) -> Lanes:
     return np.where(first > second, first, second)
 
 
+def smaller(first: Lanes, second: Lanes) -> Lanes:
+    """Return ``first`` where it is less, and ``second`` elsewhere."""
+    return np.where(first < second, first, second)
+
+
+def binary_exponent(value: Lanes) -> Lanes:
+    """Return floor(log2) of each lane, which must be positive and normal."""
+    return np.asarray(np.frexp(value)[1] - 1.0)
+
+
+def significand(value: Lanes) -> Lanes:
+    """Return each such lane, divided by the power of 2 that brings it into [1, 2)."""
+    return np.asarray(2.0 * np.frexp(value)[0])
+
+
 def total(value: Lanes) -> float:
     """Return the sum of the lanes."""
     return float(value.sum())
@@ -75,6 +90,7 @@ class _LanesType(types.Type):  # type: ignore[misc]
 
 _TYPE = _LanesType()
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -138,6 +154,21 @@ def _larger(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
+def _smaller(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", first, second), first, second)
+
+
+def _binary_exponent(builder: Any, value: Any) -> Any:
+    biased = builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * LANES))
+    narrow = builder.trunc(biased, ir.VectorType(_INDEX, LANES))
+    return builder.fsub(builder.sitofp(narrow, _VECTOR), _VECTOR([1023.0] * LANES))
+
+
+def _significand(builder: Any, value: Any) -> Any:
+    fraction = builder.and_(builder.bitcast(value, _BITS), _BITS([2**52 - 1] * LANES))
+    return builder.bitcast(builder.or_(fraction, _BITS([1023 << 52] * LANES)), _VECTOR)
+
+
 def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
         for distance in (4, 2, 1):
@@ -167,6 +198,9 @@ _define(
 _define(spread, _TYPE, (types.float64,), _spread)
 _define(root, _TYPE, (_TYPE,), _root)
 _define(larger, _TYPE, (_TYPE, _TYPE), _larger)
+_define(smaller, _TYPE, (_TYPE, _TYPE), _smaller)
+_define(binary_exponent, _TYPE, (_TYPE,), _binary_exponent)
+_define(significand, _TYPE, (_TYPE,), _significand)
 _define(total, types.float64, (_TYPE,), _fold(_arithmetic("fadd")))
 _define(largest, types.float64, (_TYPE,), _fold(_larger))
 _define(operator.neg, _TYPE, (_TYPE,), _arithmetic("fneg"))
