@@ -1,9 +1,11 @@
 """What happens when Python first calls an entry: load its code, or compile and keep it."""
 
+import gc
 import hashlib
 import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -37,6 +39,18 @@ def obtain(name: str, load: Callable[[bytes], object], build: Callable[[], bytes
                 disk.write(name, build())
                 return
     load(code)
+
+
+@contextmanager
+def without_collector() -> Iterator[None]:
+    """Pause the garbage collector, which would walk the compiler's objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @cache

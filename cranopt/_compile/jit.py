@@ -7,10 +7,10 @@ and removes an atomic operation for each array that a call passes on.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 
 from cranopt._compile.digest import ROLES
-from cranopt._compile.numba_private import OPTIONS, dispatcher
+from cranopt._compile.numba_private import CALLEE_OPTIONS, dispatcher, register_callee
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,13 +24,15 @@ def entry(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Mark a function that other kernels call. Called from Python, it runs as plain Python."""
     ROLES[function] = "kernel"
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    register_callee(function, inline=False)
+    return function
 
 
 def inline(function: Function) -> Function:
     """Mark a kernel so small that a call would cost more than its work."""
     ROLES[function] = "inline"
-    return cast(Function, register_jitable(**(OPTIONS | {"forceinline": True}))(function))
+    register_callee(function, inline=True)
+    return function
 
 
 def implements(generic: Callable[..., Any], owner: type) -> Callable[[Function], Function]:
@@ -45,7 +47,7 @@ def implements(generic: Callable[..., Any], owner: type) -> Callable[[Function],
             return function if getattr(first, "instance_class", None) is owner else None
 
         ROLES[function] = "kernel"
-        overload(generic, jit_options=OPTIONS, strict=False)(choose)
+        overload(generic, jit_options=CALLEE_OPTIONS, strict=False)(choose)
         cast(Any, generic).register(owner, function)
         return function
 
