@@ -1,6 +1,7 @@
 """The layers of docs/architecture.md: who may import whom, and what loads when."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -67,6 +68,26 @@ def test_no_file_imports_from_a_later_layer_or_a_modelling_layer():
         if wrong := breaches(names[1], path.read_text(encoding="utf-8"), names[:-1]):
             found["/".join(names)] = wrong
     assert not found
+
+
+def test_the_package_has_few_loose_modules():
+    assert len(list(PACKAGE.glob("*.py"))) <= 12
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                wanted = [f"{node.module}.{alias.name}" for alias in node.names]
+                graph[name] |= {each if each in paths else node.module for each in wanted}
+    assert "cranopt.model.problem" in graph["cranopt.scoring.check"]
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 @pytest.mark.parametrize(

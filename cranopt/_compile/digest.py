@@ -36,6 +36,11 @@ def _compiler_digest() -> str:
     return hashlib.sha256("".join(sources).encode()).hexdigest()
 
 
+def _has_kernels(module: ModuleType) -> bool:
+    """Whether a module is of a package with kernels; NumPy and the like are known by version."""
+    return module.__name__.partition(".")[0] in {each.__module__.partition(".")[0] for each in ROLES}
+
+
 def _named_tuples(numba_types: Iterable[Any]) -> Iterator[type]:
     for each in numba_types:
         if hasattr(each, "instance_class"):
@@ -55,7 +60,7 @@ class _Walk:
         value = getattr(value, "py_func", value)
         if isinstance(value, ModuleType):
             yield value.__name__
-            if value.__name__.startswith("cranopt") and self._is_new((value, names)):
+            if _has_kernels(value) and self._is_new((value, names)):
                 yield from self._lookups(vars(value), names)
         elif isinstance(value, tuple):
             yield f"{getattr(value, '_fields', len(value))}"

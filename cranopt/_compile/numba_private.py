@@ -14,7 +14,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from cranopt._compile import dispatch
-from cranopt._compile.references import passed_as
+from cranopt._compile.references import Reference, passed_as
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr
 
 # The other fast-math flags would let the compiler assume that no NaN or infinity occurs.
 OPTIONS: dict[str, Any] = {
@@ -25,6 +27,15 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _MOST_INLINED_BLOCKS = 24
+
+
+@infer_getattr
+class _ReferenceFields(AttributeTemplate):  # type: ignore[misc]
+    key = Reference
+
+    def generic_resolve(self, reference: Reference, name: str) -> Any:
+        target = reference.target
+        return passed_as(target[target.fields.index(name)]) if name in target.fields else None
 
 
 class _CalleeLibrary(JITCodeLibrary):  # type: ignore[misc]

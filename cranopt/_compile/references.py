@@ -11,13 +11,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import (
     NativeValue,
-    infer_getattr,
     lower_getattr_generic,
     models,
     register_model,
     unbox,
 )
-from numba.core.typing.templates import AttributeTemplate
 
 _INDEX = ir.IntType(32)
 
@@ -70,15 +68,6 @@ class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
             value.attributes.dereferenceable = _least_bytes(self._target)
             value.attributes.align = 8
         return value
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = Reference
-
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
-        target = reference.target
-        return passed_as(target[target.fields.index(name)]) if name in target.fields else None
 
 
 @lower_getattr_generic(Reference)

@@ -83,7 +83,7 @@ class Job:
         return True
 
     def offer(self, candidate: Candidate) -> bool:
-        """`admit` a settled candidate."""
+        """`admit` a candidate whose feasibility has been restored."""
         return self.admit(candidate.design(self.problem))
 
     def tighten(self, bound: float) -> None:

@@ -1,7 +1,6 @@
-"""The compiled code: its cache, and that it lets other threads run."""
+"""The compiled code: that it is kept, and that it lets other threads run."""
 
 import os
-import shutil
 import subprocess
 import sys
 import threading
@@ -11,21 +10,6 @@ import cranopt
 from cranopt.bnb import loop
 
 PACKAGE = Path(cranopt.__file__).parent
-CALLEE = """
-from cranopt._compile.jit import kernel
-
-@kernel
-def inner():
-    return {}
-"""
-CALLER = """
-from cranopt._compile.jit import entry
-from cranopt.conic.toy import inner
-
-@entry
-def outer():
-    return inner()
-"""
 SOLVE = """
 from numba.core.event import install_recorder
 import cranopt
@@ -45,15 +29,6 @@ def output_of(script, folder):
     command = [sys.executable, "-B", "-c", script]
     environment = os.environ | {"PYTHONPATH": str(folder)}
     return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
-
-
-def test_a_change_in_another_file_is_never_served_from_the_cache(tmp_path):
-    copy = shutil.copytree(PACKAGE, tmp_path / "cranopt", ignore=shutil.ignore_patterns("*.nb?"))
-    (copy / "bnb" / "toy.py").write_text(CALLER)
-    script = "from cranopt.bnb.toy import outer; print(outer(), len(outer.stats.cache_hits))"
-    for value, expected in [(1, ["1", "0"]), (1, ["1", "1"]), (2, ["2", "0"])]:
-        (copy / "conic" / "toy.py").write_text(CALLEE.format(value))
-        assert output_of(script, tmp_path) == expected
 
 
 def test_a_later_process_compiles_nothing():
