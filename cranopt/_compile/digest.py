@@ -38,7 +38,9 @@ def _compiler_digest() -> str:
 
 def _has_kernels(module: ModuleType) -> bool:
     """Whether a module is of a package with kernels; NumPy and the like are known by version."""
-    return module.__name__.partition(".")[0] in {each.__module__.partition(".")[0] for each in ROLES}
+    return module.__name__.partition(".")[0] in {
+        each.__module__.partition(".")[0] for each in ROLES
+    }
 
 
 def _named_tuples(numba_types: Iterable[Any]) -> Iterator[type]:

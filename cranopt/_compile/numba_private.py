@@ -12,11 +12,11 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr
 
 from cranopt._compile import dispatch
 from cranopt._compile.references import Reference, passed_as
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr
 
 # The other fast-math flags would let the compiler assume that no NaN or infinity occurs.
 OPTIONS: dict[str, Any] = {

@@ -70,7 +70,7 @@ class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
         return value
 
 
-@lower_getattr_generic(Reference)
+@lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, reference: Reference, value: Any, name: str) -> Any:
     index = reference.target.fields.index(name)
     address = builder.gep(value, [_INDEX(0), _INDEX(index)], inbounds=True)
@@ -78,7 +78,7 @@ def _read_field(context: Any, builder: Any, reference: Reference, value: Any, na
     return address if is_reference else builder.load(address)
 
 
-@unbox(Reference)
+@unbox(Reference)  # type: ignore[untyped-decorator]
 def _unbox(reference: Reference, item: Any, unboxer: Any) -> Any:
     native, builder = unboxer.unbox(reference.target, item), unboxer.builder
     with builder.goto_entry_block():

@@ -20,17 +20,29 @@ class Raising:
     [
         (SMALL, "exact", {}, "converged", "converged"),
         (HARD, "fast", {}, "converged", "budget_spent"),
-        (HARD, "auto", {"options": AutoOptions(proof_effort=1e-3)}, "iteration_limit", "budget_spent"),
+        (
+            HARD,
+            "auto",
+            {"options": AutoOptions(proof_effort=1e-3)},
+            "iteration_limit",
+            "budget_spent",
+        ),
         (HARD, "exact", {"node_limit": 5}, "node_limit", "node_limit"),
         (HARD, "exact", {"options": ExactOptions(memory_limit=100)}, "node_limit", "memory_limit"),
         (HARD, "exact", {"time_limit": 0}, "time_limit", "time_limit"),
         (HARD, "exact", {"callback": lambda _: True}, "interrupted", "interrupted"),
         (SMALL, "dbrb", {"backend": Raising(), "node_limit": 9}, "node_limit", "backend_error"),
-        (SMALL.replace(min_rate=90, fronthaul_capacity=999), "exact", {}, "converged", "unreachable_rate"),
+        (
+            SMALL.replace(min_rate=90, fronthaul_capacity=999),
+            "exact",
+            {},
+            "converged",
+            "unreachable_rate",
+        ),
         (HARD.replace(fronthaul_capacity=1), "exact", {}, "converged", "fronthaul_overload"),
         (TWINS, "exact", {}, "converged", "conflicting_rates"),
     ],
-)  # fmt: skip
+)
 def test_the_cause_is_named_and_saved(tmp_path, problem, method, arguments, termination, cause):
     result = solve(problem, method, **arguments)
     assert (result.termination, result.cause) == (termination, cause)

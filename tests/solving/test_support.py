@@ -26,7 +26,13 @@ SUPPORTS = {name: method.support for name, method in METHODS.items()} | SOURCES
 LINEAR = PowerModel(amplifier="linear", max_efficiency=0.5, active_power=5.0, olt_power=5.0)
 # It needs one limit on power; the rows for the two limits swap it.
 PLAIN = random_problem(
-    2, 2, seed=3, fronthaul_capacity=math.inf, min_rate=0.0, max_antenna_power=math.inf, power=LINEAR
+    2,
+    2,
+    seed=3,
+    fronthaul_capacity=math.inf,
+    min_rate=0.0,
+    max_antenna_power=math.inf,
+    power=LINEAR,
 )
 USES = {
     "max_rrh_power": {"max_rrh_power": 0.5},
