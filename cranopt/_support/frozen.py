@@ -15,11 +15,20 @@ def rebuild(kind: type[T], arguments: dict[str, Any]) -> T:
 
 
 def _same(first: Any, second: Any) -> bool:
+    if first is None or second is None:
+        return first is second
     if isinstance(first, np.ndarray):
         return np.array_equal(first, second, equal_nan=True)
     if isinstance(first, Mapping):
         return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
     return bool(first == second)
+
+
+class Reconstructed:
+    """Unpickles through the constructor, so that a field added since then gets its default."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **state)
 
 
 class Frozen:

@@ -6,6 +6,7 @@ MAX_USERS = 2048
 MAX_RRHS = 2048
 # A complex matrix over all antennas then takes about 1 GB, and the channels a quarter of that.
 MAX_ANTENNAS = 8192
+MAX_PROTECTED_ROWS = MAX_ANTENNAS
 MAX_PROGRAM_BYTES = 4 * 10**9
 
 

@@ -23,7 +23,8 @@ def read_only(array: ArrayT) -> ArrayT:
     return array
 
 
-def _numbers(name: str, value: object, kinds: str, needs: str) -> NDArray[Any]:
+def numbers(name: str, value: object, kinds: str, needs: str) -> NDArray[Any]:
+    """Return an array whose dtype is of one of these kinds. It is not yet a copy."""
     if isinstance(value, np.ma.MaskedArray) and np.any(value.mask):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:
@@ -37,13 +38,13 @@ def _numbers(name: str, value: object, kinds: str, needs: str) -> NDArray[Any]:
 
 def reals(name: str, value: object) -> Floats:
     """Return a read-only copy as float64."""
-    array = _numbers(name, value, "iuf", "a real number or an array of them")
+    array = numbers(name, value, "iuf", "a real number or an array of them")
     return read_only(np.array(array, dtype=np.float64, order="C"))
 
 
 def complexes(name: str, value: object) -> Complexes:
     """Return a read-only copy of a [user, rrh, antenna] array as complex128."""
-    array = _numbers(name, value, "iufc", f"a complex array {CHANNEL_AXES}")
+    array = numbers(name, value, "iufc", f"a complex array {CHANNEL_AXES}")
     if array.ndim != len(CHANNEL_AXES) or array.size == 0:
         raise ValueError(
             f"{name} must have three non-empty axes {CHANNEL_AXES}, got shape "
@@ -53,9 +54,17 @@ def complexes(name: str, value: object) -> Complexes:
     return read_only(np.array(array, dtype=np.complex128, order="C"))
 
 
+def require_finite(name: str, array: NDArray[Any], hint: str = "") -> None:
+    """Refuse NaN and inf, and say where the first one is."""
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) < finite.size:
+        index = np.argwhere(~finite)[0].tolist()
+        raise ValueError(f"{name} must be finite, got {array[*index]} at {index}{hint}")
+
+
 def link_mask(name: str, value: object, shape: tuple[int, ...]) -> Bools:
     """Return a read-only boolean copy of a [user, rrh] array of truth values, or of 0 and 1."""
-    array = _numbers(name, value, "biuf", f"a boolean array {LINK_AXES}")
+    array = numbers(name, value, "biuf", f"a boolean array {LINK_AXES}")
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {LINK_AXES} = {shape}, got {array.shape}")
     mask = np.array(array, dtype=np.bool_, order="C")

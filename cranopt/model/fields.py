@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cranopt.model.arguments import ARGUMENTS, REQUIRED
 from cranopt.model.problem import Problem
 
 
@@ -19,14 +20,14 @@ class Field(NamedTuple):
     """A field of a network.
 
     ``default`` is the value that changes nothing; a field without one is REQUIRED. ``attribute``
-    leads from the problem to the value, if that is not under the field's own name.
+    leads from the problem to the value, if that is not under the field's own name. A field
+    that is ``part_of`` a switch is in use with that switch, and is none itself.
     """
 
     default: Any
     attribute: str | None = None
+    part_of: str | None = None
 
-
-REQUIRED = object()
 
 FIELDS = {
     "channels": Field(REQUIRED),
@@ -46,8 +47,25 @@ FIELDS = {
     "sleep_power": Field(REQUIRED, "rrh_power.sleep"),
     "fixed_power": Field(REQUIRED, "rrh_power.fixed"),
     "processing_power": Field(0.0, "rrh_power.processing"),
+    "max_rate": Field(math.inf),
+    "max_links_per_user": Field(None),
+    "max_users_per_rrh": Field(None),
+    "max_active_rrhs": Field(None),
+    "max_total_power": Field(math.inf),
+    "protected_channels": Field(None),
+    "max_protected_power": Field(None, part_of="protected_channels"),
+    "channel_error": Field(0.0),
+    "prelog": Field(1.0),
 }
-SWITCHES = tuple(name for name, field in FIELDS.items() if field.default is not REQUIRED)
+SWITCHES = tuple(
+    name for name, field in FIELDS.items() if field.default is not REQUIRED and not field.part_of
+)
+# These are off unless their argument was given, which is quicker to see than their values.
+_OFF_UNLESS_GIVEN = frozenset(
+    name
+    for name, field in FIELDS.items()
+    if name in ARGUMENTS and ARGUMENTS[name].default == field.default is not REQUIRED
+)
 
 
 def value_of(problem: Problem, name: str) -> Any:
@@ -57,23 +75,30 @@ def value_of(problem: Problem, name: str) -> Any:
 
 def values_of(problem: Problem) -> dict[str, Any]:
     """Return the fields by name, less the switches that are not in use."""
-    values = {name: value_of(problem, name) for name in FIELDS}
-    return {name: value for name, value in values.items() if not _is_default(name, value)}
+    return {name: value_of(problem, name) for name in FIELDS if uses(problem, name)}
+
+
+def uses(problem: Problem, name: str) -> bool:
+    """Return whether a field differs from its default."""
+    if name in _OFF_UNLESS_GIVEN and name not in problem._given:
+        return False
+    default = FIELDS[name].default
+    if default is REQUIRED or default is None:
+        return True
+    return bool(np.count_nonzero(value_of(problem, name) != default))
 
 
 def switches_in_use(problem: Problem, among: Iterable[str] = SWITCHES) -> list[str]:
     """Return those switches that differ from their defaults."""
-    return [name for name in among if not _is_default(name, value_of(problem, name))]
+    return [name for name in among if uses(problem, name)]
 
 
 def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
     """Return the names in which two results of `values_of` differ."""
-    names = dict.fromkeys([*first, *second])
-    return [name for name in names if not np.array_equal(first.get(name), second.get(name))]
-
-
-def _is_default(name: str, value: Any) -> bool:
-    default = FIELDS[name].default
-    if default is REQUIRED:
-        return False
-    return value is default or (default is not None and bool(np.all(value == default)))
+    return [
+        name
+        for name in dict.fromkeys([*first, *second])
+        if name not in first
+        or name not in second
+        or not (first[name] is second[name] or np.array_equal(first[name], second[name]))
+    ]

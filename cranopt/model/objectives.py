@@ -5,11 +5,17 @@ from typing import NamedTuple
 
 
 class Objective(StrEnum):
-    """What is optimised: weighted rate per W, weighted rate, or the power consumed."""
+    """What is optimised: weighted rate per W, weighted rate, the power consumed, or fairness.
+
+    "max_min_rate" is the least weighted rate, and "proportional_fair" the weighted geometric mean
+    of the rates. Both leave out the users whose weight is 0.
+    """
 
     ENERGY_EFFICIENCY = "energy_efficiency"
     SUM_RATE = "sum_rate"
     MIN_POWER = "min_power"
+    MAX_MIN_RATE = "max_min_rate"
+    PROPORTIONAL_FAIR = "proportional_fair"
 
 
 class Traits(NamedTuple):
@@ -29,4 +35,6 @@ OBJECTIVES = {
     Objective.ENERGY_EFFICIENCY: Traits("energy efficiency", False, "{rate} per W", "bit/J"),
     Objective.SUM_RATE: Traits("sum rate", False, "{rate}", "bit/s"),
     Objective.MIN_POWER: Traits("power", True, "W", None),
+    Objective.MAX_MIN_RATE: Traits("least rate", False, "{rate}", "bit/s"),
+    Objective.PROPORTIONAL_FAIR: Traits("geometric mean rate", False, "{rate}", "bit/s"),
 }

@@ -23,6 +23,7 @@ def warn_if_implausible(problem: "Problem") -> None:
     """Look at the SNRs, and at the processing power."""
     parts = problem.channels.view(np.float64)
     budget = np.minimum(problem.max_rrh_power, problem.max_antenna_power * problem.antennas)
+    budget = np.minimum(budget, problem.max_total_power)
     snrs = (np.einsum("kbn,kbn,b->k", parts, parts, budget) / problem.noise_power).tolist()
     if silent := [at for at, snr in enumerate(snrs) if not snr and not parts[at].any()]:
         listed = ", ".join(map(str, silent[:_MOST_LISTED])) + ", ..." * (len(silent) > _MOST_LISTED)

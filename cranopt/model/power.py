@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -137,22 +138,45 @@ class RrhPower(NamedTuple):
     fixed: float
 
 
-def resolve_power(model: PowerModel, users: int, max_antenna_power: Floats) -> RrhPower:
-    """Spread a model over a network's RRHs, and fill in the default rating."""
+NEEDS_RATING = (
+    "a dynamic amplifier needs a finite amplifier_rating, and its default, max_antenna_power, is "
+    "inf; set amplifier_rating in the PowerModel, or use amplifier='linear'"
+)
+_PAPER_MODELS = tuple(PowerModel.paper(rate_unit=unit) for unit in NATS_PER_UNIT)
+
+
+def lacks_rating(model: PowerModel, max_antenna_power: Floats) -> bool:
+    """Return whether a dynamic amplifier has neither a rating nor a finite default for it."""
+    if model.amplifier_rating is not None or max_antenna_power.max() < math.inf:
+        return False
+    dynamic = one_each("amplifier", model.amplifier, len(max_antenna_power), "RRH") == "dynamic"
+    return bool(np.isinf(max_antenna_power[dynamic]).any())
+
+
+def resolve_power(
+    model: PowerModel, users: int, max_antenna_power: Floats, most_radiated: Floats
+) -> RrhPower:
+    """Spread a model over a network's RRHs, and fill in the default rating.
+
+    The paper's model is also what a user gets who wants only rates. So it is not refused here for
+    want of a rating: it takes `most_radiated`, the tightest limit on one antenna, for its reports.
+    """
+    if lacks_rating(model, max_antenna_power) and model not in _PAPER_MODELS:
+        raise ValueError(NEEDS_RATING)
+    rating = np.where(max_antenna_power < math.inf, max_antenna_power, most_radiated)
+    return _spread(model, users, rating.tobytes())
+
+
+@lru_cache(maxsize=8)
+def _spread(model: PowerModel, users: int, default_rating: bytes) -> RrhPower:
+    rating = np.frombuffer(default_rating)
 
     def per_rrh(name: str) -> Any:
-        return one_each(name, getattr(model, name), len(max_antenna_power), "RRH")
+        return one_each(name, getattr(model, name), len(rating), "RRH")
 
     dynamic = read_only(per_rrh("amplifier") == "dynamic")
-    rating = max_antenna_power if model.amplifier_rating is None else per_rrh("amplifier_rating")
-    if rating.max() == math.inf:
-        if np.isinf(rating[dynamic]).any():
-            raise ValueError(
-                "a dynamic amplifier needs a finite amplifier_rating, and its default, "
-                "max_antenna_power, is inf; set amplifier_rating in the PowerModel, or use "
-                "amplifier='linear'"
-            )
-        rating = read_only(np.where(np.isinf(rating), 1.0, rating))
+    if model.amplifier_rating is not None:
+        rating = per_rrh("amplifier_rating")
     user_power = one_each("user_power", model.user_power, users, "user")
     return RrhPower(
         dynamic=dynamic,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any, Self
 
 import numpy as np
@@ -9,40 +10,20 @@ from numpy.typing import ArrayLike
 
 from cranopt._support.arrays import Bools, Complexes, Floats, Integers
 from cranopt._support.frozen import Frozen
-from cranopt._support.validate import (
-    choice,
-    complexes,
-    link_mask,
-    one_each,
-    quantity,
-    read_only,
-    reals,
-)
+from cranopt._support.validate import one_each, read_only
+from cranopt.model.arguments import ARGUMENTS, REQUIRED, checked_channels, defaults
+from cranopt.model.geometry import Geometry
 from cranopt.model.plausibility import warn_if_implausible
 from cranopt.model.power import NATS_PER_UNIT, PowerModel, RrhPower, resolve_power
 
-_PAPER_POWER = PowerModel.paper()
+# The first release's pickles look for Geometry here.
+__all__ = ["Geometry", "Problem"]
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Geometry(Frozen):
-    """Where a network's parts stand. No method reads it: it is kept for maps and labels.
-
-    Attributes
-    ----------
-    rrh_positions, user_positions
-        [rrh, 2] and [user, 2], in metres.
-    large_scale_gains
-        [user, rrh]: the power gain of path loss and shadowing, without fading.
-    """
-
-    rrh_positions: Floats
-    user_positions: Floats
-    large_scale_gains: Floats
-
-    def __post_init__(self) -> None:
-        for name, value in self._arguments().items():
-            object.__setattr__(self, name, reals(name, value))
+_POWER_ARGUMENTS = frozenset(
+    {"max_rrh_power", "max_antenna_power", "max_total_power", "antennas", "power"}
+)
+_UNIT_ARGUMENTS = _POWER_ARGUMENTS | {"channels", "noise_power", "bandwidth"}
+_PLAIN_DEFAULTS = frozenset({"max_rate", "max_total_power", "channel_error", "prelog"})
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -61,7 +42,7 @@ class Problem(Frozen):
         W; one number or one per user.
     max_rrh_power
         The most that an RRH radiates, in W; one number or one per RRH. It may be inf where
-        `max_antenna_power` is finite.
+        `max_antenna_power` or `max_total_power` is finite.
     max_antenna_power
         The most that one antenna radiates, in W; one number or one per RRH; inf for no limit.
         By default `max_rrh_power`, split evenly.
@@ -85,6 +66,22 @@ class Problem(Frozen):
         entries of the last axis, and the channels beyond them must be zero.
     geometry
         Positions and large-scale gains, kept for maps.
+    max_rate
+        The most that a user can take, as from a modulation table; one number or one per user.
+    max_links_per_user, max_users_per_rrh, max_active_rrhs
+        Whole numbers, or None for no limit. The first may be one per user, and the second one
+        per RRH.
+    max_total_power
+        The most that the whole network radiates, in W.
+    protected_channels, max_protected_power
+        Complex [receiver, rrh, antenna] or [receiver, row, rrh, antenna], in the convention of
+        `channels`; and the most that each receiver takes in over all its rows, in W. The
+        attribute always has the row axis.
+    channel_error
+        The variance of the error in each entry of `channels`, which are then estimates: one
+        number, [user, rrh] or [user, rrh, antenna]. The error counts as noise.
+    prelog
+        The share of symbols that carry data: a rate is at most ``prelog * log(1 + SINR)``.
 
     Warns
     -----
@@ -111,6 +108,15 @@ class Problem(Frozen):
     bandwidth: float | None
     antennas: Integers
     geometry: Geometry | None
+    max_rate: Floats
+    max_links_per_user: Integers | None
+    max_users_per_rrh: Integers | None
+    max_active_rrhs: int | None
+    max_total_power: float
+    protected_channels: Complexes | None
+    max_protected_power: Floats | None
+    channel_error: Floats
+    prelog: float
     rrh_power: RrhPower = field(init=False, compare=False)
     # The checked arguments before defaults and broadcasting, from which `replace` starts.
     _given: dict[str, Any] = field(init=False, compare=False)
@@ -131,35 +137,44 @@ class Problem(Frozen):
         bandwidth: float | None = None,
         antennas: ArrayLike | None = None,
         geometry: Geometry | None = None,
+        max_rate: ArrayLike = math.inf,
+        max_links_per_user: ArrayLike | None = None,
+        max_users_per_rrh: ArrayLike | None = None,
+        max_active_rrhs: int | None = None,
+        max_total_power: float = math.inf,
+        protected_channels: ArrayLike | None = None,
+        max_protected_power: ArrayLike | None = None,
+        channel_error: ArrayLike = 0.0,
+        prelog: float = 1.0,
     ) -> None:
-        channels = _channels(channels)
-        shape = channels.shape[:2]
-        given: dict[str, Any] = {
-            "channels": channels,
-            "noise_power": quantity("noise_power", noise_power, positive=True),
-            "max_rrh_power": _power_limit("max_rrh_power", max_rrh_power),
-            "fronthaul_capacity": quantity(
-                "fronthaul_capacity", fronthaul_capacity, unlimited=True
-            ),
-            "min_rate": quantity("min_rate", min_rate),
-            "rate_unit": choice("rate_unit", rate_unit, NATS_PER_UNIT),
-        }
-        if max_antenna_power is not None:
-            given["max_antenna_power"] = _power_limit("max_antenna_power", max_antenna_power)
-        if power is not None:
-            given["power"] = _power_model(power)
-        if allowed_links is not None:
-            given["allowed_links"] = link_mask("allowed_links", allowed_links, shape)
-        if weights is not None:
-            given["weights"] = _weights(weights)
-        if bandwidth is not None:
-            given["bandwidth"] = _bandwidth(bandwidth)
-        if antennas is not None:
-            given["antennas"] = _antennas(antennas, channels)
-        if geometry is not None:
-            given["geometry"] = _geometry(geometry, *shape)
-        self.__dict__.update(_resolve(given), _given=given)
-        warn_if_implausible(self)
+        channels = checked_channels(channels)
+        vars(self).update(defaults(channels.shape), _given={})
+        self._take(
+            {
+                "channels": channels,
+                "noise_power": noise_power,
+                "max_rrh_power": max_rrh_power,
+                "fronthaul_capacity": fronthaul_capacity,
+                "min_rate": min_rate,
+                "rate_unit": rate_unit,
+                "max_antenna_power": max_antenna_power,
+                "power": power,
+                "allowed_links": allowed_links,
+                "weights": weights,
+                "bandwidth": bandwidth,
+                "antennas": antennas,
+                "geometry": geometry,
+                "max_rate": max_rate,
+                "max_links_per_user": max_links_per_user,
+                "max_users_per_rrh": max_users_per_rrh,
+                "max_active_rrhs": max_active_rrhs,
+                "max_total_power": max_total_power,
+                "protected_channels": protected_channels,
+                "max_protected_power": max_protected_power,
+                "channel_error": channel_error,
+                "prelog": prelog,
+            }
+        )
 
     @property
     def users(self) -> int:
@@ -182,10 +197,54 @@ class Problem(Frozen):
         Defaults are derived again, no number is converted to a new `rate_unit`, and new
         channels drop the geometry unless it is passed too.
         """
-        arguments = self._arguments()
         if "channels" in changes:
-            arguments.pop("geometry", None)
-        return type(self)(**(arguments | changes))
+            changes = {"geometry": None, **changes}
+            changes["channels"] = checked_channels(changes["channels"])
+            if changes["channels"].shape != self.channels.shape:
+                return type(self)(**(self._given | changes))
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), _given=dict(self._given))
+        changed._take(changes)
+        return changed
+
+    def _take(self, arguments: dict[str, Any]) -> None:
+        """Set these arguments of a new problem, and whatever follows from them.
+
+        The others are not looked at again: `Solver` replaces a few in every time slot.
+        """
+        values, given = vars(self), self._given
+        if "channels" in arguments:
+            values["channels"] = given["channels"] = arguments["channels"]
+        shape = self.channels.shape
+        for name, value in arguments.items():
+            if name == "channels":
+                continue
+            if name not in ARGUMENTS:
+                raise TypeError(f"Problem takes no argument {name!r}{_suggestion(name)}")
+            check, spread, default = ARGUMENTS[name]
+            # A default is not kept, so that a saved file names only what is in use.
+            is_default = value is None or (
+                type(value) is float and value == default and name in _PLAIN_DEFAULTS
+            )
+            if default is REQUIRED or not is_default:
+                given[name] = check(name, value, shape)
+                values[name] = spread(name, given[name], shape)
+            elif given.pop(name, None) is not None:
+                values[name] = defaults(shape)[name]
+        _require_consistent(self)
+        if "max_protected_power" in given:
+            limits, receivers = given["max_protected_power"], len(given["protected_channels"])
+            values["max_protected_power"] = one_each(
+                "max_protected_power", limits, receivers, "receiver"
+            )
+        if not _POWER_ARGUMENTS.isdisjoint(arguments):
+            if "max_antenna_power" not in given:
+                values["max_antenna_power"] = read_only(self.max_rrh_power / self.antennas)
+            values["rrh_power"] = resolve_power(
+                self.power, self.users, self.max_antenna_power, _most_radiated(self)
+            )
+        if not _UNIT_ARGUMENTS.isdisjoint(arguments):
+            warn_if_implausible(self)
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self._given)
@@ -199,100 +258,38 @@ class Problem(Frozen):
         )
 
 
-def _resolve(given: dict[str, Any]) -> dict[str, Any]:
-    """Fill in the defaults, and give each user and RRH its own value."""
-    users, rrhs, width = given["channels"].shape
-    values: dict[str, Any] = {
-        "power": _PAPER_POWER,
-        "allowed_links": read_only(np.ones((users, rrhs), dtype=np.bool_)),
-        "weights": 1.0,
-        "bandwidth": None,
-        "antennas": np.int64(width),
-        "geometry": None,
-    } | given
-    for name in ("noise_power", "min_rate", "weights"):
-        values[name] = one_each(name, values[name], users, "user")
-    for name in ("max_rrh_power", "fronthaul_capacity", "antennas"):
-        values[name] = one_each(name, values[name], rrhs, "RRH")
-    antenna_limit = given.get("max_antenna_power", values["max_rrh_power"] / values["antennas"])
-    antenna_limit = one_each("max_antenna_power", antenna_limit, rrhs, "RRH")
-    tighter_limit = np.minimum(antenna_limit, values["max_rrh_power"])
-    if tighter_limit.max() == math.inf:
+def _suggestion(name: str) -> str:
+    close = get_close_matches(name, ARGUMENTS, n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def _most_radiated(problem: Problem) -> Floats:
+    """Return [rrh]: the tightest limit on what one antenna radiates."""
+    limit = np.minimum(problem.max_antenna_power, problem.max_rrh_power)
+    limit = np.minimum(limit, problem.max_total_power)
+    if limit.max() == math.inf:
         raise ValueError(
-            f"max_rrh_power and max_antenna_power are both inf at RRH {tighter_limit.argmax()}; "
-            "make one of them finite"
+            f"max_rrh_power and max_antenna_power are both inf at RRH {limit.argmax()}; "
+            "make one of them finite, or max_total_power"
         )
-    values["max_antenna_power"] = antenna_limit
-    values["rrh_power"] = resolve_power(values["power"], users, antenna_limit)
-    return values
+    return limit
 
 
-def _channels(value: object) -> Complexes:
-    channels = complexes("channels", value)
-    finite = np.isfinite(channels)
-    if not finite.all():
-        index = np.argwhere(~finite)[0].tolist()
-        raise ValueError(
-            f"channels must be finite, got {channels[tuple(index)]} at {index}; "
-            "use 0 for a blocked path"
-        )
-    return channels
-
-
-def _power_limit(name: str, value: object) -> float | Floats:
-    return quantity(name, value, positive=True, unlimited=True)
-
-
-def _power_model(value: object) -> PowerModel:
-    if not isinstance(value, PowerModel):
-        raise TypeError(
-            f"power must be a PowerModel, got {type(value).__name__}; "
-            "the limit on radiated power is max_rrh_power"
-        )
-    return value
-
-
-def _weights(value: object) -> float | Floats:
-    weights = quantity("weights", value)
-    if not np.any(weights):
-        raise ValueError("weights are all zero; give at least one user a positive weight")
-    return weights
-
-
-def _bandwidth(value: object) -> float:
-    bandwidth = quantity("bandwidth", value, positive=True)
-    if not isinstance(bandwidth, float):
-        raise ValueError(f"bandwidth must be one number, in Hz, got {bandwidth}")
-    return bandwidth
-
-
-def _antennas(value: object, channels: Complexes) -> Integers:
-    _, rrhs, width = channels.shape
-    counts = one_each("antennas", quantity("antennas", value, positive=True), rrhs, "RRH")
-    if (counts % 1).any() or counts.max() > width:
-        raise ValueError(
-            f"antennas must be whole numbers from 1 to {width}, the length of the channels' "
-            f"last axis, got {value}"
-        )
-    stray = channels.any(axis=0) & (np.arange(width) >= counts[:, None])
-    if stray.any():
-        rrh, antenna = np.argwhere(stray)[0]
-        raise ValueError(
-            f"antennas gives RRH {rrh} only {counts[rrh]:g}, but channels[:, {rrh}, {antenna}] "
-            "is not zero; pad the channels with zeros"
-        )
-    return read_only(counts.astype(np.int64))
-
-
-def _geometry(value: object, users: int, rrhs: int) -> Geometry:
-    if not isinstance(value, Geometry):
-        raise TypeError(f"geometry must be a Geometry, got {type(value).__name__}")
-    shapes = {
-        "rrh_positions": (rrhs, 2),
-        "user_positions": (users, 2),
-        "large_scale_gains": (users, rrhs),
-    }
-    for name, shape in shapes.items():
-        if (actual := getattr(value, name).shape) != shape:
-            raise ValueError(f"geometry.{name} must have shape {shape}, got {actual}")
-    return value
+def _require_consistent(problem: Problem) -> None:
+    given = problem._given
+    if "antennas" in given:
+        counts, channels = problem.antennas, problem.channels
+        stray = channels.any(axis=0) & (np.arange(channels.shape[2]) >= counts[:, None])
+        for rrh, antenna in np.argwhere(stray):
+            raise ValueError(
+                f"antennas gives RRH {rrh} only {counts[rrh]}, but channels[:, {rrh}, {antenna}] "
+                "is not zero; pad the channels with zeros"
+            )
+    if "max_rate" in given:
+        for user in np.flatnonzero(problem.max_rate < problem.min_rate):
+            raise ValueError(
+                f"max_rate must be at least min_rate, got {problem.max_rate[user]:g} and "
+                f"{problem.min_rate[user]:g} for user {user}"
+            )
+    if ("protected_channels" in given) != ("max_protected_power" in given):
+        raise ValueError("protected_channels and max_protected_power go together; give both")

@@ -7,7 +7,7 @@ from cranopt.model.fields import SWITCHES, switches_in_use
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 
-# The paper's model, with two more objectives.
+# The paper's model, with two more objectives. The prelog only changes the unit of rate.
 BASIC = frozenset(
     {
         "energy_efficiency",
@@ -21,8 +21,21 @@ BASIC = frozenset(
         "weights",
         "dynamic_amplifier",
         "processing_power",
+        "prelog",
     }
 )
+LIMITS = frozenset(
+    {
+        "max_rate",
+        "max_links_per_user",
+        "max_users_per_rrh",
+        "max_active_rrhs",
+        "max_total_power",
+        "protected_channels",
+    }
+)
+ESTIMATION = frozenset({"channel_error"})
+FAIRNESS = frozenset({"max_min_rate", "proportional_fair"})
 
 
 @dataclass(frozen=True)

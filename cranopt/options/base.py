@@ -1,10 +1,7 @@
 """What the options of all methods share."""
 
-from typing import Any
+from cranopt._support.frozen import Reconstructed
 
 
-class Options:
-    """Unpickles through the constructor, so that a field added since then gets its default."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        type(self).__init__(self, **state)
+class Options(Reconstructed):
+    """The base of each method's frozen dataclass of options."""

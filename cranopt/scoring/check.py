@@ -5,6 +5,7 @@ This file shares no code with any solver, so that a fault in one cannot hide in 
 
 import math
 from dataclasses import replace
+from typing import assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,13 @@ from cranopt._support.arrays import Bools, Complexes, Floats
 from cranopt._support.axes import CHANNEL_AXES
 from cranopt._support.notices import warn
 from cranopt._support.validate import choice, complexes, quantity
+from cranopt.model.fields import uses
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
 from cranopt.scoring.completion import best_rates, significant_links
-from cranopt.scoring.report import PowerParts, Report, Violation
+from cranopt.scoring.report import PowerParts, Report
+from cranopt.scoring.violations import link_violations, power_violations, rate_violations
 
 LINK_THRESHOLD = 1e-6
 # How much more rate under the other conjugation convention raises a warning.
@@ -40,8 +43,9 @@ def check(
     problem, design
         The design may come from anywhere. Given only beamformers [user, rrh, antenna], `check`
         takes the links from them, and the best rates for the objective within the fronthaul.
+        Of rates that tie it takes those with the highest least rate, then the highest next.
     objective
-        "energy_efficiency", "sum_rate" or "min_power".
+        "energy_efficiency", "sum_rate", "min_power", "max_min_rate" or "proportional_fair".
     tolerance
         The relative excess forgiven on each limit. Bounds refer to the exact limits, so a
         design that leans on the tolerance can beat a bound.
@@ -82,9 +86,9 @@ def check(
 
 
 def achievable_rates(problem: Problem, beamformers: Complexes) -> Floats:
-    """Return [user]: ``log(1 + SINR)``, in the problem's unit."""
+    """Return [user]: ``prelog * log(1 + SINR)``, in the problem's unit."""
     with np.errstate(all="ignore"):
-        return np.log1p(_sinr(problem, beamformers)) / problem.nats_per_unit
+        return _rates_at(problem, _sinr(problem, beamformers))
 
 
 def complete(
@@ -102,28 +106,23 @@ def _score(problem: Problem, design: Design, objective: Objective, tolerance: fl
         radiated_by_stream = design.beamformers.real**2 + design.beamformers.imag**2
         radiated = radiated_by_stream.sum(axis=0)
         sinr = _sinr(problem, design.beamformers)
-        achievable = np.log1p(sinr) / problem.nats_per_unit
+        achievable = _rates_at(problem, sinr)
         load = (design.links * design.rates[:, None]).sum(axis=0)
         parts = _power_parts(problem, design.active, radiated, load)
+        protected = protected_power(problem, design.beamformers)
         violations = (
-            *_rate_violations(problem, design.rates, achievable, load, tolerance),
-            *_power_violations(problem, radiated, tolerance),
-            *_link_violations(problem, design, radiated_by_stream.sum(axis=2), tolerance),
+            *rate_violations(problem, design.rates, achievable, load, tolerance),
+            *power_violations(problem, radiated, protected, tolerance),
+            *link_violations(problem, design, radiated_by_stream.sum(axis=2), tolerance),
         )
-        sum_rate = float(design.rates.sum())
-        weighted_rate = float((problem.weights * design.rates).sum())
+        sum_rate, power = float(design.rates.sum()), sum(parts)
+        score = _objective_value(objective, problem.weights, design.rates, power)
 
-    power = sum(parts)
-    scores = {
-        Objective.ENERGY_EFFICIENCY: _per_watt(weighted_rate, power),
-        Objective.SUM_RATE: weighted_rate,
-        Objective.MIN_POWER: power,
-    }
     throughput = None
     if problem.bandwidth is not None:
         throughput = sum_rate * problem.bandwidth * (problem.nats_per_unit / math.log(2))
     return Report(
-        objective=scores[objective],
+        objective=score,
         violations=violations,
         sinr=sinr,
         achievable_rates=achievable,
@@ -135,7 +134,36 @@ def _score(problem: Problem, design: Design, objective: Objective, tolerance: fl
         bits_per_second=throughput,
         bits_per_joule=None if throughput is None else _per_watt(throughput, power),
         design=design,
+        protected_power=protected,
     )
+
+
+def _objective_value(objective: Objective, weights: Floats, rates: Floats, power: float) -> float:
+    match objective:
+        case Objective.ENERGY_EFFICIENCY:
+            return _per_watt(float((weights * rates).sum()), power)
+        case Objective.SUM_RATE:
+            return float((weights * rates).sum())
+        case Objective.MIN_POWER:
+            return power
+        case Objective.MAX_MIN_RATE:
+            return float((weights * rates)[weights > 0].min())
+        case Objective.PROPORTIONAL_FAIR:
+            logs = np.log(np.maximum(rates[weights > 0], 0.0))
+            return float(np.exp(weights[weights > 0] @ logs / weights.sum()))
+    assert_never(objective)
+
+
+def protected_power(problem: Problem, beamformers: Complexes) -> Floats | None:
+    """Return [receiver]: the sum over its rows i and the streams k of ``|A[i] @ w[k]|^2``."""
+    if problem.protected_channels is None:
+        return None
+    received = np.tensordot(problem.protected_channels, beamformers, axes=((2, 3), (1, 2)))
+    return np.asarray((received.real**2 + received.imag**2).sum(axis=(1, 2)))
+
+
+def _rates_at(problem: Problem, sinr: Floats) -> Floats:
+    return np.asarray(np.log1p(sinr) / (problem.nats_per_unit / problem.prelog))
 
 
 def _fraction(name: str, value: float) -> float:
@@ -184,14 +212,18 @@ def _per_watt(rate: float, power: float) -> float:
 
 
 def _sinr(problem: Problem, beamformers: Complexes) -> Floats:
-    """``|h[k] @ w[k]|^2 / (noise[k] + sum over j != k of |h[k] @ w[j]|^2)``."""
+    """``|h[k] w[k]|^2 / (noise[k] + sum_{j != k} |h[k] w[j]|^2 + sum_n error[k, n] a[n])``."""
     users = problem.users
     received = problem.channels.reshape(users, -1) @ beamformers.reshape(users, -1).T
     powers = received.real**2 + received.imag**2
     signal = powers.diagonal().copy()
     # Subtracting the signal from the row's sum would cancel at a high SINR.
     powers.flat[:: users + 1] = 0.0
-    sinr: Floats = signal / (problem.noise_power + powers.sum(axis=1))
+    disturbance = problem.noise_power + powers.sum(axis=1)
+    if uses(problem, "channel_error"):
+        radiated = (beamformers.real**2 + beamformers.imag**2).sum(axis=0)
+        disturbance += np.einsum("kbn,bn->k", problem.channel_error, radiated)
+    sinr: Floats = signal / disturbance
     return sinr
 
 
@@ -205,51 +237,3 @@ def _power_parts(problem: Problem, active: Bools, radiated: Floats, load: Floats
         processing=float(model.processing @ load),
         fixed=model.fixed,
     )
-
-
-def _broken(
-    constraint: str, holds: Bools, value: Floats | float, limit: Floats | float, *axes: str
-) -> list[Violation]:
-    """List where `holds` is false. A comparison with NaN is false, so NaN never passes."""
-    if np.count_nonzero(holds) == holds.size:
-        return []
-    values, limits = np.broadcast_to(value, holds.shape), np.broadcast_to(limit, holds.shape)
-    return [
-        Violation(
-            constraint, float(values[*at]), float(limits[*at]), **dict(zip(axes, at, strict=True))
-        )
-        for at in np.argwhere(~holds).tolist()
-    ]
-
-
-def _rate_violations(
-    problem: Problem, rates: Floats, achievable: Floats, load: Floats, tolerance: float
-) -> list[Violation]:
-    least, capacity, above = problem.min_rate, problem.fronthaul_capacity, 1 + tolerance
-    return [
-        *_broken("finite", np.isfinite(rates + achievable), rates + achievable, math.inf, "user"),
-        *_broken("min_rate", rates >= least * (1 - tolerance), rates, least, "user"),
-        *_broken("achievable_rate", rates <= achievable * above, rates, achievable, "user"),
-        *_broken("fronthaul_capacity", load <= capacity * above, load, capacity, "rrh"),
-    ]
-
-
-def _power_violations(problem: Problem, radiated: Floats, tolerance: float) -> list[Violation]:
-    total, rrh_limit, above = radiated.sum(axis=1), problem.max_rrh_power, 1 + tolerance
-    exists = np.arange(radiated.shape[1]) < problem.antennas[:, None]
-    limit = np.where(exists, problem.max_antenna_power[:, None], 0.0)
-    return [
-        *_broken("max_rrh_power", total <= rrh_limit * above, total, rrh_limit, "rrh"),
-        *_broken("max_antenna_power", radiated <= limit * above, radiated, limit, "rrh", "antenna"),
-    ]
-
-
-def _link_violations(
-    problem: Problem, design: Design, link_power: Floats, tolerance: float
-) -> list[Violation]:
-    # Off its links, a beamformer may keep `tolerance` of its amplitude.
-    silent = link_power <= tolerance**2 * link_power.sum(axis=1, keepdims=True)
-    return [
-        *_broken("links", design.links | silent, link_power, 0.0, "user", "rrh"),
-        *_broken("allowed_links", problem.allowed_links | ~design.links, 1.0, 0.0, "user", "rrh"),
-    ]

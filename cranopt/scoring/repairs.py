@@ -13,7 +13,8 @@ from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design
 from cranopt.scoring.check import LINK_THRESHOLD, achievable_rates, check, complete
-from cranopt.scoring.completion import fit_fronthaul, significant_links
+from cranopt.scoring.completion import significant_links
+from cranopt.scoring.rate_region import RateRegion
 
 # How far inside the limits a projection aims; a wider margin covers a less accurate solve.
 _MARGINS = (1e-8, 1e-6, 1e-4)
@@ -67,8 +68,9 @@ def repair(
             continue
         rates = complete(problem, beamformers, links, objective).rates
         if isinstance(design, Design):
-            rates = np.clip(given.rates, problem.min_rate, achievable)
-            rates = fit_fronthaul(problem, links, problem.min_rate, rates)
+            high = np.minimum(achievable, problem.max_rate)
+            region = RateRegion(problem.min_rate, high, links, problem.fronthaul_capacity)
+            rates = region.fitted(given.rates)
         repaired = Design(beamformers, rates, links)
         if check(problem, repaired, tolerance=0).feasible:
             return repaired

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cranopt._support.arrays import Floats
+from cranopt._support.frozen import Reconstructed
 from cranopt.model.result import Design
 
 _WORDING = {
@@ -17,21 +18,29 @@ _WORDING = {
     ),
     "links": "RRH {rrh} radiates {value:.9g} W for user {user} without a link",
     "allowed_links": "the link from RRH {rrh} to user {user} is not allowed",
+    "max_rate": "user {user} has rate {value:.9g}, above its maximum of {limit:.9g}",
+    "max_links_per_user": "user {user} has {value:g} links, above its limit of {limit:g}",
+    "max_users_per_rrh": "RRH {rrh} serves {value:g} users, above its limit of {limit:g}",
+    "max_active_rrhs": "{value:g} RRHs are active, above the limit of {limit:g}",
+    "max_total_power": "the network radiates {value:.9g} W, above its limit of {limit:.9g} W",
+    "max_protected_power": (
+        "protected receiver {receiver} takes in {value:.9g} W, above its limit of {limit:.9g} W"
+    ),
 }
 
 
 @dataclass(frozen=True)
-class Violation:
+class Violation(Reconstructed):
     """One broken constraint; ``str`` gives it as a sentence.
 
     Attributes
     ----------
     constraint
-        "min_rate", "achievable_rate", "fronthaul_capacity", "max_rrh_power",
-        "max_antenna_power", "links", "allowed_links" or "finite".
+        The argument of `Problem` that sets the limit, such as "min_rate"; or "achievable_rate",
+        "links" or "finite".
     value, limit
         What the design has, and what the constraint permits.
-    user, rrh, antenna
+    user, rrh, antenna, receiver
         Where, counted from 0; None if it does not apply.
     """
 
@@ -41,6 +50,7 @@ class Violation:
     user: int | None = None
     rrh: int | None = None
     antenna: int | None = None
+    receiver: int | None = None
 
     def __str__(self) -> str:
         return _WORDING[self.constraint].format(**vars(self))
@@ -57,7 +67,7 @@ class PowerParts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Report:
+class Report(Reconstructed):
     """What `check` found. Rates are in the problem's `rate_unit`, and powers in W.
 
     Attributes
@@ -67,7 +77,7 @@ class Report:
     violations
         Every broken constraint.
     sinr, achievable_rates
-        [user]: the linear SINR, and ``log(1 + sinr)``.
+        [user]: the linear SINR, and ``prelog * log(1 + sinr)``.
     sum_rate
         The sum of the design's rates.
     total_power, power_parts
@@ -82,6 +92,8 @@ class Report:
         What was scored. For beamformers alone, it has the links and the rates that were chosen.
     dropped_links
         For beamformers alone: each (user, rrh) that was zeroed for being below the threshold.
+    protected_power
+        [receiver]: what each protected receiver takes in; None if the problem has none.
     """
 
     objective: float
@@ -97,6 +109,7 @@ class Report:
     bits_per_joule: float | None
     design: Design
     dropped_links: tuple[tuple[int, int], ...] = ()
+    protected_power: Floats | None = None
 
     @property
     def feasible(self) -> bool:

@@ -12,7 +12,9 @@ from cranopt._support.arrays import Bools
 from cranopt._support.validate import choice, count, link_mask, number
 from cranopt.conic import Backend, resolve_backend
 from cranopt.formulation.network import ON, Network, normalise
+from cranopt.formulation.objectives import FORMS
 from cranopt.model.objectives import Objective
+from cranopt.model.power import NEEDS_RATING, lacks_rating
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Progress
 from cranopt.solving.methods import METHODS
@@ -110,6 +112,10 @@ class Request:
             )
         _require_support(self.method, problem, self.objective)
         _require_start(problem, initial)
+        if FORMS[self.objective].counts_power and lacks_rating(
+            problem.power, problem.max_antenna_power
+        ):
+            raise ValueError(f"for the objective {self.objective}, {NEEDS_RATING}")
         network = normalise(problem, self.objective)
         if self.links is not None:
             network.links[:] = ON * _fixed_links(problem, self.links)

@@ -52,7 +52,7 @@ def test_is_frozen(make, clone):
     problem = clone(make())
     assert problem == make() != make(min_rate=3)
     arrays = [v for v in (*vars(problem).values(), *problem.rrh_power) if isinstance(v, np.ndarray)]
-    assert len(arrays) == 15
+    assert len(arrays) == 17
     assert not any(array.flags.writeable for array in arrays)
     with pytest.raises(AttributeError):
         problem.min_rate = 2
@@ -83,6 +83,18 @@ def test_a_linear_amplifier_needs_no_antenna_limit():
     assert model.fixed == 0
 
 
+def test_a_dynamic_amplifier_needs_a_rating_only_where_power_counts():
+    problem = plain([[[1, 0.1]]], noise_power=0.01, max_antenna_power=math.inf, rate_unit="bit")
+    result = cranopt.solve(problem, "fast", objective="sum_rate")
+    assert result.objective == pytest.approx(math.log2(102))
+    assert cranopt.check(problem, result.design).feasible
+    for objective in ("energy_efficiency", "min_power"):
+        with pytest.raises(ValueError, match="amplifier_rating"):
+            cranopt.solve(problem, objective=objective)
+    with pytest.raises(ValueError, match="amplifier_rating"):
+        problem.replace(power=PowerModel(amplifier="dynamic", max_efficiency=0.5))
+
+
 def test_a_rate_unit_converts_no_number():
     assert plain(rate_unit="bit").rrh_power.processing[0] == 0.1
     assert PowerModel.paper(rate_unit="bit").processing_power == pytest.approx(0.0693147)
@@ -103,7 +115,6 @@ def test_a_rate_unit_converts_no_number():
         ("max_rrh_power", 0.0, "positive"),
         ("max_rrh_power", math.inf, "both inf"),
         ("max_antenna_power", [1, math.nan, 1], "nan"),
-        ("max_antenna_power", math.inf, "amplifier_rating"),
         ("fronthaul_capacity", -1, "zero or more"),
         ("fronthaul_capacity", math.nan, "nan"),
         ("min_rate", np.ones((4, 1)), "flat"),
