@@ -19,9 +19,9 @@ from cranopt._compile.jit import entry, inline
 from cranopt._support.arrays import Floats, Integers
 from cranopt.formulation.network import OFF, Network
 from cranopt.formulation.objectives import Ratio
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
-SUPPORT = Support(BASIC)
+SUPPORT = BASIC_ONLY
 _RUNG = 0.8
 _MOST_RUNGS = 400
 # The last rung is where the amplifiers draw this share of the rest of D.

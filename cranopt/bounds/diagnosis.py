@@ -4,9 +4,9 @@ import numpy as np
 
 from cranopt.formulation.network import OFF, ON, Network
 from cranopt.model.result import Cause, Reason
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
-SUPPORT = Support(BASIC)
+SUPPORT = BASIC_ONLY
 _ROUNDING = 1.0 + 1e-12
 
 

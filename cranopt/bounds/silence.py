@@ -3,9 +3,9 @@
 import math
 
 from cranopt.formulation.network import ON, Network
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
-SUPPORT = Support(BASIC)
+SUPPORT = BASIC_ONLY
 
 
 def silent_ratio(network: Network) -> float:

@@ -9,7 +9,14 @@ import numpy as np
 
 from cranopt._compile.jit import entry, kernel
 from cranopt._support.arrays import Complexes, Flags, Floats
-from cranopt.formulation.network import ON, Network, Radio, amplitude_unit, real_antennas
+from cranopt.formulation.network import (
+    ON,
+    Network,
+    Radio,
+    amplitude_unit,
+    nats_per_rate,
+    real_antennas,
+)
 from cranopt.formulation.objectives import numerator
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design
@@ -57,15 +64,15 @@ class Candidate(NamedTuple):
         beamformers[:, real_antennas(problem)] = self.beams
         beamformers *= amplitude_unit(problem)[:, None]
         # A rate held at its minimum must come back as exactly that, whatever the unit.
-        at_minimum = self.rates <= problem.min_rate * problem.nats_per_unit
-        rates = np.where(at_minimum, problem.min_rate, self.rates / problem.nats_per_unit)
+        at_minimum = self.rates <= problem.min_rate * nats_per_rate(problem)
+        rates = np.where(at_minimum, problem.min_rate, self.rates / nats_per_rate(problem))
         return Design(beamformers, rates, self.links.astype(np.bool_))
 
     def take(self, problem: Problem, design: Design) -> None:
         """Copy a design in."""
         scaled = design.beamformers * (design.links / amplitude_unit(problem))[:, :, None]
         self.beams[:] = scaled[:, real_antennas(problem)]
-        self.rates[:] = design.rates * problem.nats_per_unit
+        self.rates[:] = design.rates * nats_per_rate(problem)
         self.links[:] = design.links
 
 

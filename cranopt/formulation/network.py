@@ -1,14 +1,17 @@
 """The problem in noise units.
 
-Rates are in nat/s/Hz, the noise is 1, and each antenna's amplitude u is at most 1.
+A rate is log(1 + SINR), the noise is 1, and each antenna's amplitude u is at most 1.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._support.arrays import Bools, Complexes, Flags, Floats, Integers
+from cranopt.formulation.limits import Counts, PowerLimits, counts_of, power_limits_of
 from cranopt.formulation.objectives import Ratio, ratio_for
+from cranopt.model.fields import uses
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 
@@ -21,7 +24,8 @@ class Radio(NamedTuple):
     ``channel`` is [user, antenna], and RRH b has the antennas from ``antenna_start[b]``. The
     amplitudes of an RRH have a norm of at most ``amplitude_limit[b]``. The ``link_`` arrays are
     [user, rrh]: the sum, the norm and the largest of the magnitudes of that link's channel.
-    A design keeps a relative ``margin`` from each limit, to cover rounding.
+    A design keeps a relative ``margin`` from each limit, to cover rounding. An estimated channel
+    adds ``sum_n error[user, n] u[n]^2`` to the user's noise; ``error`` has no rows if none is.
     """
 
     channel: Complexes
@@ -31,6 +35,8 @@ class Radio(NamedTuple):
     link_norm: Floats
     link_peak: Floats
     margin: float
+    error: Floats
+    limits: PowerLimits
 
 
 class Network(NamedTuple):
@@ -41,12 +47,25 @@ class Network(NamedTuple):
     capacity: Floats
     min_rate: Floats
     links: Flags
+    max_rate: Floats
+    counts: Counts
 
 
 def amplitude_unit(problem: Problem) -> Floats:
     """Return [rrh]: the largest amplitude of one antenna, in square-root watts."""
-    unit: Floats = np.sqrt(np.minimum(problem.max_antenna_power, problem.max_rrh_power))
+    unit: Floats = np.sqrt(np.minimum(problem.max_antenna_power, _rrh_limit(problem)))
     return unit
+
+
+def nats_per_rate(problem: Problem) -> float:
+    """Return the log(1 + SINR) that one unit of the problem's rates takes."""
+    return problem.nats_per_unit / problem.prelog
+
+
+def _rrh_limit(problem: Problem) -> Floats:
+    if problem.max_total_power == math.inf:
+        return problem.max_rrh_power
+    return np.minimum(problem.max_rrh_power, problem.max_total_power)
 
 
 def real_antennas(problem: Problem) -> Bools:
@@ -56,27 +75,37 @@ def real_antennas(problem: Problem) -> Bools:
 
 def normalise(problem: Problem, objective: Objective = Objective.ENERGY_EFFICIENCY) -> Network:
     """Return the network of a problem, with every allowed link free."""
+    unit, nats = amplitude_unit(problem), nats_per_rate(problem)
     return Network(
-        radio=_radio(problem),
-        ratio=ratio_for(problem, objective, amplitude_unit(problem)),
-        capacity=problem.fronthaul_capacity * problem.nats_per_unit,
-        min_rate=problem.min_rate * problem.nats_per_unit,
+        radio=_radio(problem, unit),
+        ratio=ratio_for(problem, objective, unit, nats),
+        capacity=problem.fronthaul_capacity * nats,
+        min_rate=problem.min_rate * nats,
         links=np.ascontiguousarray(problem.allowed_links * np.int8(FREE)),
+        max_rate=problem.max_rate * nats,
+        counts=counts_of(problem),
     )
 
 
-def _radio(problem: Problem) -> Radio:
-    unit = amplitude_unit(problem)
-    scaled = problem.channels * (unit / np.sqrt(problem.noise_power)[:, None])[:, :, None]
+def _radio(problem: Problem, unit: Floats) -> Radio:
+    scale = (unit / np.sqrt(problem.noise_power)[:, None])[:, :, None]
+    scaled, real = problem.channels * scale, real_antennas(problem)
     magnitude = np.ascontiguousarray(np.abs(scaled))
     link_sum = magnitude.sum(axis=2)
+    start = np.zeros(len(unit) + 1, np.int64)
+    problem.antennas.cumsum(out=start[1:])
+    error = np.zeros((0, start[-1]))
+    if uses(problem, "channel_error"):
+        error = np.ascontiguousarray((problem.channel_error * scale**2)[:, real])
     return Radio(
-        channel=np.ascontiguousarray(scaled[:, real_antennas(problem)]),
-        antenna_start=np.concatenate(([0], np.cumsum(problem.antennas))).astype(np.int64),
-        amplitude_limit=np.sqrt(np.minimum(problem.max_rrh_power / unit**2, problem.antennas)),
+        channel=np.ascontiguousarray(scaled[:, real]),
+        antenna_start=start,
+        amplitude_limit=np.sqrt(np.minimum(_rrh_limit(problem) / unit**2, problem.antennas)),
         link_sum=link_sum,
         link_norm=np.sqrt((magnitude**2).sum(axis=2)),
         link_peak=magnitude.max(axis=2),
         # Nulling cancels terms as large as the channel, so its rounding grows with the SNR.
         margin=min(1e-3, 1e-10 + 1e-14 * float(link_sum.sum(axis=1).max())),
+        error=error,
+        limits=power_limits_of(problem, unit, start, real),
     )

@@ -5,7 +5,13 @@
                   + sum over antennas n of (amplitude_cost[b] u[n] + radiated_cost[b] u[n]^2)
 
 The utility U is concave, rises with each rate, and has U(c r) = c U(r). The sum rate has D = 1,
-and the least power has N = 1.
+and the least power has N = 1. U is one of
+
+    WEIGHTED_SUM      sum_k weight[k] r[k]
+    LEAST             the least weight[k] r[k]
+    GEOMETRIC_MEAN    W prod_k r[k]^(weight[k] / W),    W = sum_k weight[k]
+
+over the users with a positive weight. The last two have D = 1.
 """
 
 import math
@@ -17,7 +23,7 @@ from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 
 # The kinds of U.
-WEIGHTED_SUM = 0
+WEIGHTED_SUM, LEAST, GEOMETRIC_MEAN = range(3)
 
 
 class Form(NamedTuple):
@@ -32,6 +38,8 @@ FORMS = {
     Objective.ENERGY_EFFICIENCY: Form(WEIGHTED_SUM, counts_rates=True, counts_power=True),
     Objective.SUM_RATE: Form(WEIGHTED_SUM, counts_rates=True, counts_power=False),
     Objective.MIN_POWER: Form(WEIGHTED_SUM, counts_rates=False, counts_power=True),
+    Objective.MAX_MIN_RATE: Form(LEAST, counts_rates=True, counts_power=False),
+    Objective.PROPORTIONAL_FAIR: Form(GEOMETRIC_MEAN, counts_rates=True, counts_power=False),
 }
 
 
@@ -48,17 +56,18 @@ class Ratio(NamedTuple):
     utility: int
 
 
-def ratio_for(problem: Problem, objective: Objective, unit: Floats) -> Ratio:
-    """Return the ratio, for rates in nats and amplitudes in each RRH's ``unit``."""
+def ratio_for(problem: Problem, objective: Objective, unit: Floats, nats: float) -> Ratio:
+    """Return the ratio, for amplitudes in each RRH's ``unit``, and ``nats`` in a unit of rate."""
     model, form = problem.rrh_power, FORMS[objective]
     counts_rates, counts_power = float(form.counts_rates), float(form.counts_power)
     per_efficiency = counts_power / model.max_efficiency
+    total = float(problem.weights.sum()) if form.utility == GEOMETRIC_MEAN else 1.0
     return Ratio(
         base_utility=1.0 - counts_rates,
-        weight=counts_rates * problem.weights / problem.nats_per_unit,
+        weight=counts_rates * problem.weights / (nats * total),
         base_power=model.fixed + float(model.sleep.sum()) if counts_power else 1.0,
         wake_power=counts_power * (model.active - model.sleep),
-        link_power=counts_power * model.processing / problem.nats_per_unit,
+        link_power=counts_power * model.processing / nats,
         amplitude_cost=model.dynamic * model.rating**0.5 * unit * per_efficiency,
         radiated_cost=~model.dynamic * unit**2 * per_efficiency,
         utility=form.utility,
@@ -68,9 +77,16 @@ def ratio_for(problem: Problem, objective: Objective, unit: Floats) -> Ratio:
 @kernel
 def numerator(ratio: Ratio, rates: Floats) -> float:
     """Return N at these rates."""
-    if ratio.utility != WEIGHTED_SUM:
-        return math.nan
-    total = ratio.base_utility
+    total, least, weights = ratio.base_utility, math.inf, 0.0
     for user in range(len(rates)):
-        total += ratio.weight[user] * rates[user]
-    return total
+        weight = ratio.weight[user]
+        if ratio.utility == WEIGHTED_SUM:
+            total += weight * rates[user]
+        elif weight > 0.0 and ratio.utility == LEAST:
+            least = min(least, weight * rates[user])
+        elif weight > 0.0:
+            total += weight * math.log(rates[user]) if rates[user] > 0.0 else -math.inf
+            weights += weight
+    if ratio.utility == WEIGHTED_SUM:
+        return total
+    return least if ratio.utility == LEAST else weights * math.exp(total / weights)

@@ -1,15 +1,12 @@
 """Warn about a problem that is valid, but whose units look wrong."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cranopt._support.arrays import Complexes, Floats
 from cranopt._support.notices import warn
 from cranopt.model.power import PAPER_BANDWIDTH, PowerModel
-
-if TYPE_CHECKING:
-    from cranopt.model.problem import Problem
 
 # The range of the best user's SNR at full power that passes without comment: -40 to 150 dB.
 _LOWEST_SNR, _HIGHEST_SNR = 1e-4, 1e15
@@ -19,12 +16,10 @@ _PAPER_PROCESSING = tuple(
 _MOST_LISTED = 10
 
 
-def warn_if_implausible(problem: "Problem") -> None:
-    """Look at the SNRs, and at the processing power."""
-    parts = problem.channels.view(np.float64)
-    budget = np.minimum(problem.max_rrh_power, problem.max_antenna_power * problem.antennas)
-    budget = np.minimum(budget, problem.max_total_power)
-    snrs = (np.einsum("kbn,kbn,b->k", parts, parts, budget) / problem.noise_power).tolist()
+def warn_of_snrs(channels: Complexes, noise_power: Floats, budget: Floats) -> None:
+    """Look at the users' SNRs when each RRH radiates its ``budget``."""
+    parts = channels.view(np.float64)
+    snrs = (np.einsum("kbn,kbn,b->k", parts, parts, budget) / noise_power).tolist()
     if silent := [at for at, snr in enumerate(snrs) if not snr and not parts[at].any()]:
         listed = ", ".join(map(str, silent[:_MOST_LISTED])) + ", ..." * (len(silent) > _MOST_LISTED)
         warn(
@@ -42,9 +37,13 @@ def warn_if_implausible(problem: "Problem") -> None:
             f"the best user's SNR at full power is {10 * math.log10(best or 5e-324):.0f} dB, so "
             f"the units look wrong: powers are in watts and channels are amplitudes; {cause}"
         )
-    bandwidth = problem.bandwidth or PAPER_BANDWIDTH
-    if bandwidth != PAPER_BANDWIDTH and problem.power.processing_power in _PAPER_PROCESSING:
-        scaled = PowerModel.paper(rate_unit=problem.rate_unit, bandwidth=bandwidth)
+
+
+def warn_of_processing_power(power: PowerModel, rate_unit: str, bandwidth: float | None) -> None:
+    """Look for the paper's processing power at another bandwidth than the paper's."""
+    bandwidth = bandwidth or PAPER_BANDWIDTH
+    if bandwidth != PAPER_BANDWIDTH and power.processing_power in _PAPER_PROCESSING:
+        scaled = PowerModel.paper(rate_unit=rate_unit, bandwidth=bandwidth)
         warn(
             f"processing_power is the paper's, which holds at 10 MHz, but the bandwidth is "
             f"{bandwidth / 1e6:g} MHz; the same hardware has processing_power="

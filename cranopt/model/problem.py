@@ -13,7 +13,7 @@ from cranopt._support.frozen import Frozen
 from cranopt._support.validate import one_each, read_only
 from cranopt.model.arguments import ARGUMENTS, REQUIRED, checked_channels, defaults
 from cranopt.model.geometry import Geometry
-from cranopt.model.plausibility import warn_if_implausible
+from cranopt.model.plausibility import warn_of_processing_power, warn_of_snrs
 from cranopt.model.power import NATS_PER_UNIT, PowerModel, RrhPower, resolve_power
 
 # The first release's pickles look for Geometry here.
@@ -244,7 +244,9 @@ class Problem(Frozen):
                 self.power, self.users, self.max_antenna_power, _most_radiated(self)
             )
         if not _UNIT_ARGUMENTS.isdisjoint(arguments):
-            warn_if_implausible(self)
+            budget = np.minimum(self.max_rrh_power, self.max_antenna_power * self.antennas)
+            warn_of_snrs(self.channels, self.noise_power, np.minimum(budget, self.max_total_power))
+            warn_of_processing_power(self.power, self.rate_unit, self.bandwidth)
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self._given)

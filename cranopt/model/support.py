@@ -64,3 +64,6 @@ class Support:
     def covers(self, problem: Problem, objective: Objective) -> bool:
         """Return whether the objective and every switch in use are handled."""
         return not self.lacks(problem, objective)
+
+
+BASIC_ONLY = Support(BASIC, declines=LIMITS | ESTIMATION | FAIRNESS)

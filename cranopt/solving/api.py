@@ -15,7 +15,7 @@ from cranopt.bounds import cheap, diagnosis, silence
 from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import OFF, ON, Network
+from cranopt.formulation.network import OFF, ON, Network, nats_per_rate
 from cranopt.model.problem import Problem
 from cranopt.model.result import Cause, Design, Progress, Result, Status, Termination
 from cranopt.scenarios.hexagonal import random_problem
@@ -215,7 +215,7 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
     network, problem, objective = job.network, job.problem, job.objective
     if diagnosis.SUPPORT.covers(problem, objective):
         job.reason = diagnosis.simple_infeasibility(
-            network, problem.rate_unit, problem.nats_per_unit
+            network, problem.rate_unit, nats_per_rate(problem)
         )
     # Only a method that proves may say "infeasible", which a bound of -inf means.
     floor = -math.inf if proves else 0.0

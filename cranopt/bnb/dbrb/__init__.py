@@ -6,7 +6,7 @@ from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
 from cranopt.formulation.method import Method
 from cranopt.model.result import Termination
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 from cranopt.options.dbrb import DbrbOptions
 
 
@@ -14,6 +14,4 @@ def _run(job: Job, options: DbrbOptions) -> Termination:
     return branch_and_bound(job, Dbrb(options), memory_limit=options.memory_limit)
 
 
-METHODS = {
-    "dbrb": Method(_run, DbrbOptions, Support(BASIC), proves=True, refuse=refuse_huge_programs)
-}
+METHODS = {"dbrb": Method(_run, DbrbOptions, BASIC_ONLY, proves=True, refuse=refuse_huge_programs)}

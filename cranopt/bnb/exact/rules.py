@@ -26,7 +26,7 @@ from cranopt.formulation.candidate import restore_feasibility
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
 from cranopt.formulation.objectives import numerator
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
 # The program's cost is scaled so that the box's largest N is this much.
 _COST_SCALE = 4.0
@@ -72,7 +72,7 @@ class Exact:
     """The method, for the driver."""
 
     name = "cones"
-    support = Support(BASIC)
+    support = BASIC_ONLY
     dive_share = 0.1
 
     def allocate(self, job: Job) -> tuple[ExactRules, Node, Extent]:

@@ -27,7 +27,7 @@ from cranopt.formulation.candidate import Candidate, restore_feasibility
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
 from cranopt.formulation.objectives import Ratio
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
 # Reduction repeats while a sweep leaves at most this share of the bound on the surplus.
 _GOOD_SWEEP = 0.9
@@ -49,7 +49,7 @@ class InterferenceChannel:
     """The method, for the driver. The network must be one that ``is_paired``."""
 
     name = "interference_channel"
-    support = Support(BASIC)
+    support = BASIC_ONLY
     dive_share = 0.1
     solves_programs = False
 

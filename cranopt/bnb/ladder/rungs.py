@@ -7,9 +7,9 @@ from cranopt.bnb.ladder.reduction import pass_work
 from cranopt.bnb.team import Team
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
-SUPPORT = Support(BASIC)
+SUPPORT = BASIC_ONLY
 # About 20 ms, after which Python gets to see signals and the clock.
 _SLICE_WORK = 1e8
 _MOST_RRHS = 12

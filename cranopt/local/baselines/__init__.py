@@ -5,15 +5,15 @@ from cranopt.formulation.method import Method
 from cranopt.local.baselines.group_sparse import group_sparse
 from cranopt.local.baselines.precoders import max_ratio, regularized_zf, zero_forcing
 from cranopt.local.baselines.wmmse import wmmse
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 from cranopt.options.baselines import GroupSparseOptions, PrecoderOptions, WmmseOptions
 
 METHODS = {
-    "wmmse": Method(wmmse, WmmseOptions, Support(BASIC), refuse=refuse_huge_programs),
+    "wmmse": Method(wmmse, WmmseOptions, BASIC_ONLY, refuse=refuse_huge_programs),
     "group_sparse": Method(
-        group_sparse, GroupSparseOptions, Support(BASIC), refuse=refuse_huge_programs
+        group_sparse, GroupSparseOptions, BASIC_ONLY, refuse=refuse_huge_programs
     ),
-    "zero_forcing": Method(zero_forcing, PrecoderOptions, Support(BASIC)),
-    "regularized_zf": Method(regularized_zf, PrecoderOptions, Support(BASIC)),
-    "max_ratio": Method(max_ratio, PrecoderOptions, Support(BASIC)),
+    "zero_forcing": Method(zero_forcing, PrecoderOptions, BASIC_ONLY),
+    "regularized_zf": Method(regularized_zf, PrecoderOptions, BASIC_ONLY),
+    "max_ratio": Method(max_ratio, PrecoderOptions, BASIC_ONLY),
 }

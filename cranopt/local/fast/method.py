@@ -8,16 +8,16 @@ import numpy as np
 from cranopt._support.arrays import new_record
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import OFF, ON, Network
+from cranopt.formulation.network import OFF, ON, Network, nats_per_rate
 from cranopt.local.fast import search
 from cranopt.local.fast.fixed import KEEP, FixedLinks
 from cranopt.local.fast.point import SCORE, Point
 from cranopt.local.fast.ranking import Options
 from cranopt.local.fast.search import LinkSearch
 from cranopt.model.result import Cause, Termination
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 
-SUPPORT = Support(BASIC)
+SUPPORT = BASIC_ONLY
 # About 20 ms, after which Python gets to see signals and the clock.
 _SLICE_WORK = 5e7
 _GRACE = 1e7
@@ -151,7 +151,7 @@ def _allocate(job: Job) -> _Memory:
     _rewind(memory, search.BEGIN, 0)
     if job.initial is not None and job.initial.rates.max() > 0.0:
         links.trial.links[:] = given
-        solver.wanted[:] = np.clip(job.initial.rates * job.problem.nats_per_unit, 0.0, 50.0)
+        solver.wanted[:] = np.clip(job.initial.rates * nats_per_rate(job.problem), 0.0, 50.0)
         links.state["descents"] = -1
     return memory
 

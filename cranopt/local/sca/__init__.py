@@ -6,12 +6,12 @@ from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.method import Method
 from cranopt.local.sca.method import run
 from cranopt.local.sca.strategies import CappedL1, Penalty
-from cranopt.model.support import BASIC, Support
+from cranopt.model.support import BASIC_ONLY
 from cranopt.options.sca import L0Options, PenaltyOptions
 
 METHODS: dict[str, Method] = {
     "penalty": Method(
-        partial(run, Penalty), PenaltyOptions, Support(BASIC), refuse=refuse_huge_programs
+        partial(run, Penalty), PenaltyOptions, BASIC_ONLY, refuse=refuse_huge_programs
     ),
-    "l0": Method(partial(run, CappedL1), L0Options, Support(BASIC), refuse=refuse_huge_programs),
+    "l0": Method(partial(run, CappedL1), L0Options, BASIC_ONLY, refuse=refuse_huge_programs),
 }
