@@ -114,12 +114,14 @@ def one_each(name: str, value: object, length: int, owner: str) -> NDArray[Any]:
     return read_only(array)
 
 
-def count(name: str, value: object, *, least: int = 1) -> int:
-    """Return a whole number that is at least `least`."""
+def count(name: str, value: object, *, least: int = 1, most: float = math.inf) -> int:
+    """Return a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise TypeError(f"{name} must be a whole number, got {reprlib.repr(value)}")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")
+    if value > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {value:,}")
     return int(value)
 
 
