@@ -16,7 +16,7 @@ import json, resource, sys, warnings, zipfile
 from pathlib import Path
 import numpy as np
 import cranopt, cranopt.solving.api
-from cranopt.cli.quantities import Context, power
+from cranopt.io.quantities import Context, power
 from cranopt.cli.settings import read_toml
 from cranopt.study.networks import grid_points
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt.cli import quantities as read
-from cranopt.cli.quantities import Context, Parser, each, one_of
+from cranopt.io import quantities as read
 from cranopt.io.channels import choose, reading
 from cranopt.io.layouts import LAYOUTS
+from cranopt.io.quantities import Context, Parser, each, one_of
 from cranopt.model.objectives import Objective
 from cranopt.model.power import NATS_PER_UNIT
 from cranopt.model.presets import PRESETS

@@ -10,12 +10,12 @@ from cranopt._support.axes import CHANNEL_AXES, DRAW_AXES
 from cranopt._support.notices import warn
 from cranopt._support.validate import choice
 from cranopt.cli.catalogue import DESIGN, FILE, MODEL, POWER, SOLVING
-from cranopt.cli.quantities import Context
 from cranopt.cli.settings import Settings, flag_of
 from cranopt.io import load, load_channels
 from cranopt.io.archive import is_archive
 from cranopt.io.channels import UnnamedAxesError
 from cranopt.io.layouts import LAYOUTS
+from cranopt.io.quantities import Context
 from cranopt.model.objectives import Objective
 from cranopt.model.power import PowerModel
 from cranopt.model.presets import preset

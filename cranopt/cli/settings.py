@@ -13,10 +13,10 @@ from typer import Option
 
 from cranopt.cli.catalogue import GROUPS, POWER, Group, Setting, is_inline_mask, link_mask
 from cranopt.cli.exits import refusing_bad_input
-from cranopt.cli.quantities import Context
 from cranopt.cli.terminal import showing_warnings
 from cranopt.io.formats import read_text
 from cranopt.io.limits import MAX_DEPTH, naming, require_readable, require_within
+from cranopt.io.quantities import Context
 
 _BY_KEY = {
     key: setting

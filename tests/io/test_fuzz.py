@@ -14,11 +14,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import cranopt
-from cranopt.cli import quantities
 from cranopt.cli.catalogue import GROUPS
 from cranopt.cli.inputs import model_arguments, solve_arguments
 from cranopt.cli.settings import Given, Settings
 from cranopt.cli.study_file import read_study
+from cranopt.io import quantities
 from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS
 from cranopt.study import load_study
 from tests.io import test_load_channels as writers

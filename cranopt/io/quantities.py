@@ -31,7 +31,8 @@ class Context(NamedTuple):
 Parser: TypeAlias = Callable[[Any, Context], Any]
 
 
-def _split(value: object) -> tuple[float, str]:
+def split(value: object) -> tuple[float, str]:
+    """Return the amount and the unit, which may be empty."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value), ""
     if isinstance(value, str) and (
@@ -43,7 +44,7 @@ def _split(value: object) -> tuple[float, str]:
 
 def number(value: object, _: Context) -> float:
     """Read a number without a unit."""
-    amount, unit = _split(value)
+    amount, unit = split(value)
     if unit:
         raise ValueError("it must be a plain number")
     return amount
@@ -59,13 +60,13 @@ def whole(value: object, context: Context) -> int:
 
 def fraction(value: object, context: Context) -> float:
     """Read 0.55 or 55%."""
-    amount, unit = _split(value)
+    amount, unit = split(value)
     return amount / 100 if unit == "%" else number(value, context)
 
 
 def power(value: object, context: Context) -> float:
     """Read watts, or a power or a density with its unit."""
-    amount, unit = _split(value)
+    amount, unit = split(value)
     base = unit.removesuffix("/Hz")
     width = context.hertz() if base != unit else 1.0
     if base.lower() in ("dbm", "dbw"):
@@ -77,7 +78,7 @@ def power(value: object, context: Context) -> float:
 
 def frequency(value: object, _: Context) -> float:
     """Read hertz, or kHz, MHz or GHz."""
-    amount, unit = _split(value)
+    amount, unit = split(value)
     scales = {f"{prefix}hz".lower(): scale for prefix, scale in _PREFIXES.items()} | {"": 1.0}
     if unit.lower() not in scales:
         raise ValueError("its unit must be Hz, kHz, MHz or GHz")
@@ -86,7 +87,7 @@ def frequency(value: object, _: Context) -> float:
 
 def rate(value: object, context: Context) -> float:
     """Read a rate in the rate unit, or a spectral efficiency, a throughput or an SINR in dB."""
-    amount, unit = _split(value)
+    amount, unit = split(value)
     if not unit:
         return amount
     if unit.lower() == "db":
@@ -128,7 +129,7 @@ def each(parse: Parser) -> Parser:
             return parse(value, context)
         values = [parse(entry, context) for entry in value]
         if parse in (power, rate):
-            finite = [unit for amount, unit in map(_split, value) if math.isfinite(amount)]
+            finite = [unit for amount, unit in map(split, value) if math.isfinite(amount)]
             if any(finite) and not all(finite):
                 raise ValueError("give a unit with every entry of a list, or with none")
         return values
