@@ -9,8 +9,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt import Design, PowerModel, Problem, check
+from cranopt.model.support import BASIC, ESTIMATION, FAIRNESS, LIMITS, Support
 
 OBJECTIVES = ("energy_efficiency", "sum_rate", "min_power")
+EVERYTHING = Support(BASIC | LIMITS | ESTIMATION | FAIRNESS)
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -18,8 +20,11 @@ def complex_normal(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / math.sqrt(2)
 
 
-def mixed_problem(seed, *, rrhs=3, users=3, snr_db=(-20, 100)):
-    """Return a problem of at most this size, and an objective. Some are infeasible."""
+def mixed_problem(seed, *, rrhs=3, users=3, snr_db=(-20, 100), support=None):
+    """Return a problem of at most this size, and an objective. Some are infeasible.
+
+    It is of the paper's model, or with ``support``, draws on all that this `Support` handles.
+    """
     rng = np.random.default_rng(seed)
     rrhs, users = (int(rng.integers(1, most + 1, size=2).max()) for most in (rrhs, users))
     objective = str(rng.choice(OBJECTIVES, p=[0.6, 0.2, 0.2]))
@@ -75,7 +80,41 @@ def mixed_problem(seed, *, rrhs=3, users=3, snr_db=(-20, 100)):
         weights=weights if weights.any() and rng.random() < 0.5 else None,
         antennas=antennas,
     )
-    return problem, objective
+    if support is None:
+        return problem, objective
+    return _with_further_switches(problem, objective, rng, support.handles, rate)
+
+
+def _with_further_switches(problem, objective, rng, handles, rate):
+    """Add some limits, errors and a fair objective, each of a size at which it often binds."""
+    users, rrhs, antennas = shape = problem.channels.shape
+    real = np.arange(antennas) < problem.antennas[:, None]
+    most = np.minimum(problem.max_antenna_power * problem.antennas, problem.max_rrh_power).sum()
+    max_rate = np.maximum(problem.min_rate, rate * 10 ** rng.uniform(-1.5, 0, users))
+    max_rate = np.choose(
+        rng.choice(3, users, p=[0.7, 0.2, 0.1]), [max_rate, math.inf, problem.min_rate]
+    )
+    protected = complex_normal(rng, *rng.integers(1, 3, 2), rrhs, antennas) * real
+    error = abs(problem.channels) ** 2 * 10 ** (rng.uniform(-4, 0) + rng.uniform(-1, 0, shape))
+    switches = {
+        "max_rate": {"max_rate": max_rate},
+        "max_links_per_user": {"max_links_per_user": rng.integers(1, max(2, rrhs), users)},
+        "max_users_per_rrh": {"max_users_per_rrh": rng.integers(1, users + 1, rrhs)},
+        "max_active_rrhs": {"max_active_rrhs": int(rng.integers(1, max(2, rrhs)))},
+        "max_total_power": {"max_total_power": most * 10 ** rng.uniform(-2, 0)},
+        "protected_channels": {
+            "protected_channels": protected,
+            "max_protected_power": most * 10 ** rng.uniform(-4, 0, len(protected)),
+        },
+        "channel_error": {"channel_error": error * (rng.random(shape) < rng.choice([0.7, 1.0]))},
+        "prelog": {"prelog": rng.uniform(0.5, 1.0)},
+    }
+    changes = {}
+    for name, arguments in switches.items():
+        if rng.random() < 0.3 and name in handles:
+            changes |= arguments
+    fair = str(rng.choice(sorted(FAIRNESS)))
+    return problem.replace(**changes), fair if rng.random() < 0.4 and fair in handles else objective
 
 
 def mixed_problems(**limits):
@@ -94,10 +133,16 @@ def nearby_design(problem, design, rng, distance):
         1.0,
         (radiated.max(axis=1) / problem.max_antenna_power).max(),
         (radiated.sum(axis=1) / problem.max_rrh_power).max(),
+        radiated.sum() / problem.max_total_power,
     )
+    if problem.protected_channels is not None:
+        received = np.einsum("mibn,kbn->mik", problem.protected_channels, beams)
+        taken = (abs(received) ** 2).sum(axis=(1, 2))
+        excess = max(excess, (taken / problem.max_protected_power).max())
     beams = beams / math.sqrt(excess * (1 + 1e-12))
     links = design.links
     rates = check(problem, Design(beams, design.rates, links)).achievable_rates * (1 - 1e-9)
+    rates = np.minimum(rates, problem.max_rate)
     if (rates @ links > problem.fronthaul_capacity).any():
         rates = np.minimum(rates, design.rates)
     moved = Design(beams, rates, links)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from cranopt import check
+from cranopt import Problem, check
 from cranopt.bnb.exact.curve import arc_of, peak
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.network import normalise
 from cranopt.model.objectives import Objective
-from tests.strategies import complex_normal, mixed_problem, seeds
+from tests.strategies import EVERYTHING, complex_normal, mixed_problem, seeds
 
 
 def random_arc(rng):
@@ -44,8 +44,8 @@ def test_peak_is_the_maximum_over_a_fine_grid(seed):
 
 def test_restore_feasibility_returns_a_feasible_design_and_its_ratio_or_nothing():
     restored = 0
-    for seed in range(300):
-        problem, objective = mixed_problem(seed)
+    for seed in range(600):
+        problem, objective = mixed_problem(seed, support=EVERYTHING)
         rng, network = np.random.default_rng(seed), normalise(problem, Objective(objective))
         candidate = Candidate.allocate(network)
         links = problem.allowed_links & (rng.random(network.links.shape) < 0.9)
@@ -59,4 +59,22 @@ def test_restore_feasibility_returns_a_feasible_design_and_its_ratio_or_nothing(
             exponent = -1 if objective == "min_power" else 1
             assert ratio**exponent == pytest.approx(report.objective, rel=1e-12, abs=0)
             restored += 1
-    assert restored > 100
+    assert restored > 200
+
+
+@pytest.mark.parametrize(
+    ("objective", "rates"), [("max_min_rate", [2.0, 1.0]), ("proportional_fair", [1.0, 2.0])]
+)
+def test_restore_feasibility_shares_a_full_fronthaul_as_the_objective_wants(objective, rates):
+    problem = Problem(
+        1e3 * np.eye(2)[:, None, :],
+        noise_power=1.0,
+        max_rrh_power=1.0,
+        fronthaul_capacity=3.0,
+        weights=[1.0, 2.0],
+    )
+    network = normalise(problem, Objective(objective))
+    candidate = Candidate.allocate(network)
+    candidate.beams[:], candidate.rates[:] = np.eye(2), 10.0
+    restore_candidate(network, candidate, 0.0)
+    assert candidate.rates == pytest.approx(rates)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class BeamColumns(NamedTuple):
     ``beam[user, antenna]`` is the real part, and the imaginary part follows it. ``amplitude`` is
     per antenna, and ``radiated`` per RRH with a linear amplifier. All are in units of
     ``reach[rrh]``, the largest amplitude that matters. The ``_row`` arrays hold the first row of
-    each antenna's cone and of each RRH's limit.
+    each antenna's cone, of each RRH's limit, and of each limit that several RRHs share.
     """
 
     beam: Integers
@@ -32,6 +33,7 @@ class BeamColumns(NamedTuple):
     reach: Floats
     antenna_row: Integers
     limit_row: Integers
+    shared_row: Integers
 
     @classmethod
     def allocate(cls, network: Network) -> BeamColumns:
@@ -48,6 +50,7 @@ class BeamColumns(NamedTuple):
             np.ones(rrhs),
             absent(antennas),
             absent(rrhs),
+            absent(len(network.radio.limits.per_watt)),
         )
 
 
@@ -80,13 +83,17 @@ def beam_extent(network: Network) -> Extent:
     (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
     per_user = 2 * ((network.links != OFF) @ np.diff(network.radio.antenna_start))
     beams, amplifiers = int(per_user.sum()), antennas + rrhs
+    limits = network.radio.limits
+    shared, protected = len(limits.per_watt) - limits.of_rrhs, len(limits.rows)
+    # Rows of one amplitude each: the errors' leakage, and the total power.
+    weighted = network.radio.error.size + int((limits.end - limits.first)[limits.of_rrhs :].sum())
     return Extent(
         columns=beams + amplifiers,
-        rows=beams + 2 * users * users + 4 * amplifiers,
-        entries=2 * users * beams + 4 * amplifiers + users,
+        rows=beams + 2 * users * (users + protected) + 4 * amplifiers + shared + weighted,
+        entries=2 * (users + protected) * beams + 4 * amplifiers + users + weighted,
         widest_block=max(int(per_user.max()), amplifiers),
-        spanning_terms=users + antennas,
-        dense_terms=2 * users * users + 2 * rrhs + users + antennas,
+        spanning_terms=users + antennas + shared,
+        dense_terms=2 * users * (users + protected) + 2 * rrhs + users + antennas + shared,
     )
 
 
@@ -148,12 +155,25 @@ def add_received(
     program: ConeProgram, radio: Radio, columns: BeamColumns, user: int, stream: int, scale: complex
 ) -> None:
     """Add the real part of ``scale`` channel[user] @ beam[stream] to the open row."""
+    _add_product(program, radio, columns, radio.channel, user, stream, scale)
+
+
+@inline
+def _add_product(
+    program: ConeProgram,
+    radio: Radio,
+    columns: BeamColumns,
+    rows: Complexes,
+    row: int,
+    stream: int,
+    scale: complex,
+) -> None:
     for rrh in range(len(columns.reach)):
         for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
             column = columns.beam[unsigned(stream), unsigned(antenna)]
             if column == ABSENT:
                 break
-            factor = scale * columns.reach[rrh] * radio.channel[unsigned(user), unsigned(antenna)]
+            factor = scale * columns.reach[rrh] * rows[unsigned(row), unsigned(antenna)]
             add_term(program, column, factor.real)
             add_term(program, column + 1, -factor.imag)
 
@@ -162,17 +182,27 @@ def add_received(
 def add_interference_rows(
     program: ConeProgram, radio: Radio, columns: BeamColumns, user: int, scale: float
 ) -> None:
-    """Add the real and imaginary parts of what a user receives of each other stream, scaled."""
+    """Add the real and imaginary parts of what a user receives of each other stream, scaled.
+
+    Where channels are estimates, a row for each antenna follows, with what the error leaks of it.
+    """
     for stream in range(len(columns.beam)):
         if stream != user:
             for part in (complex(scale, 0.0), complex(0.0, -scale)):
                 add_received(program, radio, columns, user, stream, part)
                 end_row(program, 0.0)
+    if len(radio.error) > 0:
+        for rrh in range(len(columns.reach)):
+            for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
+                factor = scale * columns.reach[rrh] * math.sqrt(radio.error[user, antenna])
+                if columns.amplitude[antenna] != ABSENT:
+                    add_term(program, columns.amplitude[antenna], factor)
+                end_row(program, 0.0)
 
 
 @kernel
 def add_power_cones(program: ConeProgram, radio: Radio, columns: BeamColumns) -> None:
-    """Add the cones that define each amplitude and radiated power, and each RRH's limit."""
+    """Add the cones that define each amplitude and radiated power, and those of the limits."""
     for antenna in range(len(columns.amplitude)):
         columns.antenna_row[antenna] = ABSENT
         if columns.amplitude[antenna] != ABSENT:
@@ -197,6 +227,28 @@ def add_power_cones(program: ConeProgram, radio: Radio, columns: BeamColumns) ->
                 add_term(program, columns.radiated[rrh], 1.0)
                 end_row(program, constant)
             _end_with_amplitudes(program, columns.amplitude, first, end)
+    for limit in range(radio.limits.of_rrhs, len(radio.limits.per_watt)):
+        _add_shared_limit(program, radio, columns, limit)
+
+
+@kernel
+def _add_shared_limit(program: ConeProgram, radio: Radio, columns: BeamColumns, limit: int) -> None:
+    """Add a cone of head 1: the limit's amplitudes, then two parts for each row and stream."""
+    limits = radio.limits
+    columns.shared_row[limit] = end_row(program, 1.0)
+    for rrh in range(len(columns.reach)):
+        for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
+            if limits.first[limit] <= antenna < limits.end[limit]:
+                factor = math.sqrt(limits.per_watt[limit] * limits.watts[antenna])
+                if columns.amplitude[antenna] != ABSENT:
+                    add_term(program, columns.amplitude[antenna], factor * columns.reach[rrh])
+                end_row(program, 0.0)
+    for row in range(limits.row_start[limit], limits.row_start[limit + 1]):
+        for stream in range(len(columns.beam)):
+            for part in (complex(1.0, 0.0), complex(0.0, -1.0)):
+                _add_product(program, radio, columns, limits.rows, row, stream, part)
+                end_row(program, 0.0)
+    end_cone(program)
 
 
 @inline

@@ -257,7 +257,7 @@ def _absorb(rules: ExactRules, node: Node) -> int:
 
     state["failed"] = not abs(_cost_of_solution(node) - least_cost) < _FAILED_SHARE * _COST_SCALE
     relaxed, candidate = solution_at(rules.solutions, place), node.candidate
-    read_solution(network.radio, rules.layout, box, node.primal, candidate.gain, relaxed)
+    read_solution(network.radio, rules.layout, box, node.primal, candidate, relaxed)
     note_split(
         state, choose_split(network, box, relaxed, relaxed.overstated, cuts.price, notes["surplus"])
     )

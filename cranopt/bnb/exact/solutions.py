@@ -13,8 +13,9 @@ from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.cuts import RING
 from cranopt.bnb.exact.relaxation import LEVEL, RATE, Layout
 from cranopt.formulation.blocks import ABSENT, read_beams
-from cranopt.formulation.candidate import measure_gains
+from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.network import OFF, Network, Radio
+from cranopt.formulation.power_control import measure_gains
 
 # A level's interval that has shrunk to these shares counts as one change, and as two.
 _ONE_CHANGE, _TWO_CHANGES = 0.7, 0.2
@@ -53,11 +54,11 @@ def solution_at(ring: Relaxed, place: int) -> Relaxed:
 
 @kernel
 def read_solution(
-    radio: Radio, layout: Layout, box: LevelBox, primal: Floats, gain: Floats, relaxed: Relaxed
+    radio: Radio, layout: Layout, box: LevelBox, primal: Floats, work: Candidate, relaxed: Relaxed
 ) -> None:
     """Note a finite solution of the box's program."""
     read_beams(radio.antenna_start, layout.beams, primal, relaxed.beams)
-    measure_gains(radio.channel, relaxed.beams, gain)
+    measure_gains(radio, relaxed.beams, work.signal, work.gain)
     for user in range(len(box.rate_low)):
         first, rate, level = layout.user_column[user], 0.0, 1.0
         if first != ABSENT:
@@ -66,9 +67,8 @@ def read_solution(
         rate = min(max(rate, box.rate_low[user]), box.rate_high[user])
         disturbance = 1.0
         for stream in range(len(box.rate_low)):
-            if stream != user:
-                disturbance += gain[user, stream]
-        achieved = math.log1p(gain[user, user] / disturbance)
+            disturbance += work.gain[user, stream]
+        achieved = math.log1p(work.signal[user] / disturbance)
         relaxed.rates[user], relaxed.levels[user] = rate, level
         # No relaxation overstates a rate by more than the width of its interval.
         relaxed.overstated[user] = max(0.0, rate - max(achieved, box.rate_low[user]))

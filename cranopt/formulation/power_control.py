@@ -1,0 +1,122 @@
+"""The powers p of streams whose directions are fixed.
+
+    SINR[k] = signal[k] p[k] / (1 + sum_j gain[k, j] p[j])
+
+``gain[k, j]`` is the interference of stream j at user k, plus what the error of k's channel leaks
+of it. A user's own stream disturbs it only by that leakage.
+"""
+
+import math
+
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Complexes, Floats
+from cranopt.formulation.network import Radio
+
+_CEILING = 1.0 - 1e-13
+# The rounding of a sum that cancels, as a share of the sum of its terms' sizes.
+_NULLING_ERROR = 1e-14
+
+
+@kernel
+def measure_gains(radio: Radio, beams: Complexes, signal: Floats, gain: Floats) -> None:
+    """Set the signals and the gains of these beams."""
+    users, antennas = beams.shape
+    for user in range(users):
+        for stream in range(users):
+            received = 0j
+            for antenna in range(antennas):
+                received += radio.channel[user, antenna] * beams[stream, antenna]
+            gain[user, stream] = received.real**2 + received.imag**2
+        signal[user], gain[user, user] = gain[user, user], 0.0
+    for user in range(len(radio.error)):
+        for stream in range(users):
+            for antenna in range(antennas):
+                gain[user, stream] += radio.error[user, antenna] * _square(beams[stream, antenna])
+
+
+@inline
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2
+
+
+@kernel
+def rates_at(signal: Floats, gain: Floats, power: Floats, margin: float, rates: Floats) -> None:
+    """Set each rate to log(1 + SINR), with the disturbance raised by the share ``margin``."""
+    for user in range(len(power)):
+        disturbance = 1.0 + margin
+        for stream in range(len(power)):
+            disturbance += gain[user, stream] * power[stream] * (1.0 + margin)
+        rates[user] = math.log1p(signal[user] * power[user] / disturbance)
+
+
+@kernel
+def powers_for_rates(
+    signal: Floats, gain: Floats, rates: Floats, margin: float, system: Floats, power: Floats
+) -> bool:
+    """Solve for the powers that reach exactly these rates, if there are any.
+
+    Such powers exist just when the system is an M-matrix, whose pivots are all positive.
+    """
+    users = len(rates)
+    for user in range(users):
+        sinr = math.expm1(rates[user]) * (1.0 + margin)
+        power[user] = sinr
+        for stream in range(users):
+            system[user, stream] = -sinr * gain[user, stream]
+        system[user, user] += signal[user] if sinr > 0.0 else 1.0
+    for pivot in range(users):
+        if not system[pivot, pivot] > 0.0:
+            return False
+        for user in range(pivot + 1, users):
+            multiple = system[user, pivot] / system[pivot, pivot]
+            power[user] -= multiple * power[pivot]
+            for stream in range(pivot + 1, users):
+                system[user, stream] -= multiple * system[pivot, stream]
+    for user in range(users - 1, -1, -1):
+        for stream in range(user + 1, users):
+            power[user] -= system[user, stream] * power[stream]
+        power[user] /= system[user, user]
+    return True
+
+
+@inline
+def _share_below(limit: float, low: float, high: float) -> float:
+    """Return the largest t <= 1 with low + t (high - low) <= limit, or -1."""
+    if high <= limit:
+        return 1.0
+    return (limit - low) / (high - low) if low <= limit else -1.0
+
+
+@kernel
+def share_within_limits(radio: Radio, beams: Complexes, least: Floats, power: Floats) -> float:
+    """Return the largest t <= 1 at which least + t (power - least) meets the limits, or -1."""
+    share, limits = 1.0, radio.limits
+    for rrh in range(len(radio.amplitude_limit)):
+        rrh_low = rrh_high = 0.0
+        for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
+            low = high = 0.0
+            for user in range(len(power)):
+                low += least[user] * _square(beams[user, antenna])
+                high += power[user] * _square(beams[user, antenna])
+            share = min(share, _share_below(_CEILING, low, high))
+            rrh_low += low
+            rrh_high += high
+        ceiling = _CEILING * radio.amplitude_limit[rrh] ** 2
+        share = min(share, _share_below(ceiling, rrh_low, rrh_high))
+    for limit in range(limits.of_rrhs, len(limits.per_watt)):
+        low = high = 0.0
+        for user in range(len(power)):
+            used = 0.0
+            for antenna in range(limits.first[limit], limits.end[limit]):
+                used += limits.watts[antenna] * _square(beams[user, antenna])
+            used *= limits.per_watt[limit]
+            for row in range(limits.row_start[limit], limits.row_start[limit + 1]):
+                received, size = 0j, 0.0
+                for antenna in range(beams.shape[1]):
+                    term = limits.rows[row, antenna] * beams[user, antenna]
+                    received, size = received + term, size + abs(term.real) + abs(term.imag)
+                used += (math.sqrt(_square(received)) + _NULLING_ERROR * size) ** 2
+            low += least[user] * used
+            high += power[user] * used
+        share = min(share, _share_below(_CEILING, low, high))
+    return share
