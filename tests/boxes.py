@@ -124,16 +124,16 @@ class Watch:
                 assert self.bound_at(point) >= point.ratio * (1 - 1e-11), "a bound is too low"
 
     def keep_only_boxes_of(self, point):
-        store, box = self.search.tree.store, self.search.node.box
+        store, node, box = self.search.tree.store, self.search.node, self.search.node.box
         kept = []
         while store.used["heap"] + store.used["stack"]:
-            slot = pop(store, box)
+            slot = pop(store, node)
             if holds(box.flags, box.edges, point):
                 notes = store.bound[slot], store.origin[slot]
                 kept.append((box.flags.copy(), box.edges.copy(), notes))
         for flags, edges, notes in kept:
             box.flags[:], box.edges[:] = flags, edges
-            push(store, box, *notes)
+            push(store, node, *notes)
 
 
 def holds(flags, edges, point):

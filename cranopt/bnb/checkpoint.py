@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cranopt._support.atomic import PathLike, as_path, require_writable
 from cranopt.bnb import ownership
 from cranopt.bnb.store import Boxes
@@ -55,7 +57,7 @@ class Checkpoint:
             **ownership.describe(job),
             "rel_gap": job.rel_gap,
             "design": None if design is None else [design.beamformers, design.rates, design.links],
-            "boxes": list(frontier.boxes),
+            "boxes": list(frontier.boxes[:3]),
             "floor": frontier.floor,
             "bound": frontier.bound,
             "nodes": frontier.nodes,
@@ -78,7 +80,9 @@ class Checkpoint:
             if tree["design"] is not None:
                 self._job.admit(Design(*tree["design"]))
             counts, bound = (tree["nodes"], tree["programs"]), tree.get("bound", math.inf)
-            return Frontier(Boxes(*tree["boxes"]), tree["floor"], *counts, bound)
+            flags, edges, bounds = tree["boxes"]
+            boxes = Boxes(flags, edges, bounds, np.empty((len(bounds), 0), np.float32))
+            return Frontier(boxes, tree["floor"], *counts, bound)
         except (KeyError, TypeError) as error:
             raise ValueError(f"checkpoint {self._path} is damaged: {error!r}") from error
 

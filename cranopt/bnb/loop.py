@@ -7,7 +7,7 @@ import numpy as np
 
 from cranopt._compile.jit import entry, inline, kernel
 from cranopt._support.arrays import Record
-from cranopt.bnb.box import NO_SPLIT, Box, Split, keep_half
+from cranopt.bnb.box import NO_SPLIT, Split, keep_half
 from cranopt.bnb.rules import SOLVE, SPLIT, Node, absorb, prepare
 from cranopt.bnb.store import Store, end_dive, free_slots, pop, push
 from cranopt.conic.native import interior
@@ -36,6 +36,7 @@ COUNTERS = np.dtype(
         ("dive_share", np.float64),  # a dive lasts this share of the nodes so far
         ("dive_end", np.float64),
         ("heap_limit", np.int64),  # with this many open boxes, a dive runs to its end
+        ("kept_share", np.float64),  # of a box's gap, which such a dive leaves for later
         ("abandoned", np.float64),  # the highest bound of a box that could not be split
         ("solving", np.bool_),  # the box in hand waits for its program's solution
     ],
@@ -50,10 +51,15 @@ class Tree(NamedTuple):
     store: Store
 
 
+@inline
+def _is_beaten(state: Record) -> bool:
+    return state["bound"] <= max(state["target"], state["threshold"]) and state["incumbent"] >= 0.0  # type: ignore[no-any-return]
+
+
 @kernel
-def _branch(state: Record, box: Box, tree: Tree) -> None:
-    store = tree.store
-    if state["bound"] <= state["target"] and state["incumbent"] >= 0.0:
+def _branch(node: Node, tree: Tree) -> None:
+    state, store = node.state, tree.store
+    if _is_beaten(state):
         return
     split = Split(
         state["split_kind"], state["split_where"], state["split_at"], state["upper_first"]
@@ -62,7 +68,7 @@ def _branch(state: Record, box: Box, tree: Tree) -> None:
         tree.counters["abandoned"] = max(tree.counters["abandoned"], state["bound"])
         return
     for upper in (not split.upper_first, split.upper_first):
-        slot = push(store, box, state["bound"], state["origin"])
+        slot = push(store, node, state["bound"], state["origin"])
         keep_half(store.flags[slot], store.edges[slot], split, upper)
 
 
@@ -86,6 +92,23 @@ def _dive_length(state: Record, counters: Record) -> float:
 
 
 @inline
+def _begin_dive(node: Node, tree: Tree, crowded: bool) -> None:
+    """Start a dive from the box in hand.
+
+    With full memory, a dive to the target could take for ever, and leave the bound where it is.
+    So a copy of the box stands in for its designs up to a threshold, and the dive refutes the rest.
+    """
+    state, counters = node.state, tree.counters
+    counters["dive_end"] = counters["nodes"] + 1 + _dive_length(state, counters)
+    kept = counters["kept_share"] * (state["bound"] - state["target"])
+    state["threshold"] = 0.0
+    if crowded and kept > state["rel_gap"] * state["target"] > 0.0 and free_slots(tree.store) > 2:
+        state["threshold"] = state["target"] + kept
+        push(tree.store, node, state["threshold"], state["origin"])
+        end_dive(tree.store)
+
+
+@inline
 def _next_program(rules: Any, node: Node, tree: Tree) -> int:
     """Work through boxes until one needs a program solved or gives a candidate, or a pause."""
     state, store, counters = node.state, tree.store, tree.counters
@@ -103,22 +126,22 @@ def _next_program(rules: Any, node: Node, tree: Tree) -> int:
         )
         if dives_anew:
             end_dive(store)
-        slot = pop(store, node.box)
+        slot = pop(store, node)
         state["bound"], state["origin"] = store.bound[slot], store.origin[slot]
         if dives_anew:
-            counters["dive_end"] = counters["nodes"] + 1 + _dive_length(state, counters)
-        if state["bound"] <= state["target"] and state["incumbent"] >= 0.0:
+            _begin_dive(node, tree, crowded)
+        if _is_beaten(state):
             counters["work"] += _WORK_OF_A_DROP * counters["node_work"]
             continue
         counters["nodes"] += 1
-        counters["work"] += counters["node_work"]
-        state["candidate"] = -math.inf
+        state["candidate"], state["work"] = -math.inf, 0.0
         verdict = prepare(rules, node)
+        counters["work"] += counters["node_work"] + state["work"]
         if verdict == SOLVE:
             counters["solving"] = True
             return HAS_PROGRAM
         if verdict == SPLIT:
-            _branch(state, node.box, tree)
+            _branch(node, tree)
         if _has_candidate(state):
             return HAS_CANDIDATE
     return EXHAUSTED
@@ -130,7 +153,7 @@ def _finish_program(rules: Any, node: Node, tree: Tree) -> bool:
     state, counters = node.state, tree.counters
     state["candidate"], state["failed"] = -math.inf, False
     if absorb(rules, node) == SPLIT:
-        _branch(state, node.box, tree)
+        _branch(node, tree)
     counters["solving"] = False
     counters["programs"] += 1
     counters["failures_in_a_row"] = counters["failures_in_a_row"] + 1 if state["failed"] else 0

@@ -28,9 +28,11 @@ _STATE = np.dtype(
         ("incumbent", np.float64),  # the best checked ratio, or -inf
         ("target", np.float64),  # designs up to this ratio may be discarded
         ("rel_gap", np.float64),
+        ("threshold", np.float64),  # above the target in a dive that another box stands in for
         # The box in hand.
         ("bound", np.float64),
         ("origin", np.int64),
+        ("work", np.float64),  # its operations, where the rules count them
         ("candidate", np.float64),  # the ratio of the node's candidate, or -inf
         ("failed", np.bool_),  # the solver gave nothing of use
         ("split_kind", np.int64),
@@ -49,10 +51,15 @@ _STATE = np.dtype(
 
 
 class Node(NamedTuple):
-    """The box in hand, its program, and that program's starting point and then solution."""
+    """The box in hand, its program, and that program's starting point and then solution.
+
+    ``hints`` are numbers, such as prices, that a box inherits from its parent. They are kept in
+    single precision, and no bound may rely on them.
+    """
 
     state: Record
     box: Any  # the `Box` of the set of rules
+    hints: Floats
     program: ConeProgram
     primal: Floats
     dual: Floats
@@ -60,13 +67,14 @@ class Node(NamedTuple):
     candidate: Candidate
 
     @classmethod
-    def allocate(cls, network: Network, box: Box, extent: Extent) -> Node:
+    def allocate(cls, network: Network, box: Box, extent: Extent, hints: int = 0) -> Node:
         """Return a node with no incumbent."""
         state = new_record(_STATE)
         state["incumbent"] = -np.inf
         return cls(
             state,
             box,
+            np.zeros(hints),
             ConeProgram.allocate(columns=extent.columns, rows=extent.rows, entries=extent.entries),
             np.zeros(extent.columns),
             np.zeros(extent.rows),

@@ -44,14 +44,15 @@ class Search:
         self.node.state["rel_gap"] = job.rel_gap
         # Growing copies the store, so the old and the new one must fit together.
         self._most_slots = max(
-            4, int(min(memory_limit, 2.0**60) / 1.5) // Store.bytes_per_slot(self.node.box)
+            4, int(min(memory_limit, 2.0**60) / 1.5) // Store.bytes_per_slot(self.node)
         )
-        store = Store.allocate(self.node.box, min(_FIRST_SLOTS, self._most_slots))
+        store = Store.allocate(self.node, min(_FIRST_SLOTS, self._most_slots))
         self.counters = new_record(loop.COUNTERS)
         self.counters["abandoned"] = -math.inf
         self.counters["node_work"] = _WORK_PER_NODE + _WORK_PER_ENTRY * extent.entries
         self.tree = loop.Tree(self.counters, store)
         self.counters["dive_share"] = method.dive_share
+        self.counters["kept_share"] = getattr(method, "kept_share", 0.0)
         self.counters["heap_limit"] = (1.0 - _RESERVE) * self._most_slots
         self._slice_work = _FIRST_SLICE_WORK
         self._workspace = None
@@ -67,17 +68,17 @@ class Search:
 
     def plant(self, bound: float) -> None:
         """Start from the box that the node holds."""
-        push(self.tree.store, self.node.box, bound, -1)
+        push(self.tree.store, self.node, bound, -1)
 
     def restore(self, boxes: Boxes) -> None:
         """Start from these boxes."""
         store = self.tree.store
-        if (boxes.flags.shape[1:], boxes.edges.shape[1:]) != (
-            store.flags.shape[1:],
-            store.edges.shape[1:],
+        if any(
+            ours.shape[1:] != theirs.shape[1:]
+            for ours, theirs in zip(store[1:], boxes, strict=False)
         ):
             raise ValueError("the checkpoint is damaged: its boxes do not fit the problem")
-        store = Store.allocate(self.node.box, len(boxes.bound) + _FIRST_SLOTS)
+        store = Store.allocate(self.node, len(boxes.bound) + _FIRST_SLOTS)
         store.fill(boxes)
         self.tree = loop.Tree(self.counters, store)
 
@@ -87,7 +88,8 @@ class Search:
         if not self.counters["solving"]:
             return stored
         bound = np.array([self.node.state["bound"]])
-        return Boxes.joined([stored, Boxes(box.flags[None], box.edges[None], bound)])
+        hints = self.node.hints[None].astype(np.float32)
+        return Boxes.joined([stored, Boxes(box.flags[None], box.edges[None], bound, hints)])
 
     def pause(self) -> None:
         """Make a running `advance` return after its node. Any thread may call this."""

@@ -6,10 +6,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Flags, Floats, Integers, Record, new_record
-from cranopt.bnb.box import Box
+from cranopt.bnb.rules import Node
 
 _COUNTS = np.dtype([(name, np.int64) for name in ("fresh", "free", "heap", "stack")])
 
@@ -20,6 +21,7 @@ class Boxes(NamedTuple):
     flags: Flags
     edges: Floats
     bound: Floats
+    hints: NDArray[np.float32]
 
     @classmethod
     def joined(cls, groups: list[Boxes]) -> Boxes:
@@ -28,7 +30,7 @@ class Boxes(NamedTuple):
 
     def share(self, index: int, count: int) -> Boxes:
         """Return one of ``count`` equal shares."""
-        return Boxes(self.flags[index::count], self.edges[index::count], self.bound[index::count])
+        return Boxes._make(column[index::count] for column in self)
 
 
 class Store(NamedTuple):
@@ -41,26 +43,28 @@ class Store(NamedTuple):
     flags: Flags
     edges: Floats
     bound: Floats
+    hints: NDArray[np.float32]
     origin: Integers
     free: Integers
     heap: Integers
     stack: Integers
 
     @classmethod
-    def allocate(cls, box: Box, slots: int) -> Store:
-        """Return an empty store for boxes shaped like this one."""
+    def allocate(cls, node: Node, slots: int) -> Store:
+        """Return an empty store for boxes shaped like this node's."""
         return cls(
             new_record(_COUNTS),
-            np.empty((slots, len(box.flags)), np.int8),
-            np.empty((slots, len(box.edges))),
+            np.empty((slots, len(node.box.flags)), np.int8),
+            np.empty((slots, len(node.box.edges))),
             np.empty(slots),
+            np.empty((slots, len(node.hints)), np.float32),
             *(np.empty(slots, np.int64) for _ in range(4)),
         )
 
     @staticmethod
-    def bytes_per_slot(box: Box) -> int:
+    def bytes_per_slot(node: Node) -> int:
         """Return what one box takes."""
-        return box.flags.nbytes + box.edges.nbytes + 5 * 8
+        return int(node.box.flags.nbytes + node.box.edges.nbytes) + 4 * len(node.hints) + 5 * 8
 
     def grown(self, slots: int) -> Store:
         """Return the same boxes in a store of ``slots``."""
@@ -75,12 +79,12 @@ class Store(NamedTuple):
     def boxes(self) -> Boxes:
         """Return a copy of every box."""
         slots = np.append(self.heap[: self.used["heap"]], self.stack[: self.used["stack"]])
-        return Boxes(self.flags[slots], self.edges[slots], self.bound[slots])
+        return Boxes(self.flags[slots], self.edges[slots], self.bound[slots], self.hints[slots])
 
     def fill(self, boxes: Boxes) -> None:
         """Put boxes into an empty store that is large enough."""
         count = self.used["fresh"] = self.used["heap"] = len(boxes.bound)
-        self.flags[:count], self.edges[:count], self.bound[:count] = boxes
+        self.flags[:count], self.edges[:count], self.bound[:count], self.hints[:count] = boxes
         self.origin[:count] = -1
         self.heap[:count] = np.argsort(-boxes.bound, kind="stable")  # sorted, so a heap
 
@@ -113,13 +117,15 @@ def _stack_slot(store: Store, bound: float, origin: int) -> int:
 
 
 @kernel
-def push(store: Store, box: Box, bound: float, origin: int) -> int:
-    """Copy a box onto the stack, and return its slot."""
-    slot = _stack_slot(store, bound, origin)
+def push(store: Store, node: Node, bound: float, origin: int) -> int:
+    """Copy the node's box onto the stack, and return its slot."""
+    box, slot = node.box, _stack_slot(store, bound, origin)
     for index in range(len(box.flags)):
         store.flags[slot, index] = box.flags[index]
     for index in range(len(box.edges)):
         store.edges[slot, index] = box.edges[index]
+    for index in range(len(node.hints)):
+        store.hints[slot, index] = node.hints[index]
     return slot
 
 
@@ -161,11 +167,12 @@ def _release(store: Store, slot: int) -> None:
 
 
 @kernel
-def pop(store: Store, box: Box) -> int:
-    """Move the newest box of the stack, or else the best of the heap, into ``box``.
+def pop(store: Store, node: Node) -> int:
+    """Move the newest box of the stack, or else the best of the heap, into the node.
 
     Return its slot, whose bound and origin can be read until the next push.
     """
+    box = node.box
     if store.used["stack"] > 0:
         store.used["stack"] -= 1
         slot: int = store.stack[store.used["stack"]]
@@ -175,6 +182,8 @@ def pop(store: Store, box: Box) -> int:
         box.flags[index] = store.flags[slot, index]
     for index in range(len(box.edges)):
         box.edges[index] = store.edges[slot, index]
+    for index in range(len(node.hints)):
+        node.hints[index] = store.hints[slot, index]
     _release(store, slot)
     return slot
 
@@ -186,5 +195,6 @@ def hand_over(source: Store, target: Store, most: int) -> None:
         old = _take_best(source)
         new = _stack_slot(target, source.bound[old], -1)
         target.flags[new], target.edges[new] = source.flags[old], source.edges[old]
+        target.hints[new] = source.hints[old]
         _release(source, old)
     end_dive(target)

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from cranopt import random_problem
 from cranopt.bnb.box import whole_box
 from cranopt.bnb.exact.box import LevelBox
+from cranopt.bnb.rules import Node
 from cranopt.bnb.store import Store, end_dive, free_slots, pop, push
+from cranopt.formulation.blocks import Extent
 from cranopt.formulation.network import normalise
 
 NETWORK = normalise(random_problem(rrhs=2, users=2))
@@ -19,14 +21,15 @@ DIVES = st.lists(st.tuples(st.lists(BOUNDS, max_size=12), st.booleans(), st.inte
 @given(DIVES)
 def test_the_newest_of_a_dive_comes_first_and_then_the_best(dives):
     box = whole_box(LevelBox, NETWORK, 2)
-    store, stack, heap, bounds, most = Store.allocate(box, 2), [], [], [], 0
+    node = Node.allocate(NETWORK, box, Extent(0, 0, 0, 0, 0, 0), hints=3)
+    store, stack, heap, bounds, most = Store.allocate(node, 2), [], [], [], 0
     for pushed, ends, pops in [*dives, ([], True, 1000)]:
         for bound in pushed:
             if free_slots(store) == 0:
                 store = store.grown(2 * len(store.bound))
             name = len(bounds)
-            box.flags[:], box.edges[:] = name % 3, name
-            push(store, box, bound, name)
+            box.flags[:], box.edges[:], node.hints[:] = name % 3, name, -name
+            push(store, node, bound, name)
             stack.append(name)
             bounds.append(bound)
         most = max(most, len(stack + heap))
@@ -36,7 +39,7 @@ def test_the_newest_of_a_dive_comes_first_and_then_the_best(dives):
         for _ in range(min(pops, len(stack + heap))):
             best = max(bounds[name] for name in stack + heap)
             assert store.highest_bound() == best
-            slot = pop(store, box)
+            slot = pop(store, node)
             name = store.origin[slot]
             if stack:
                 assert name == stack.pop()
@@ -46,6 +49,7 @@ def test_the_newest_of_a_dive_comes_first_and_then_the_best(dives):
             assert store.bound[slot] == bounds[name]
             assert (box.flags == name % 3).all()
             assert (box.edges == name).all()
+            assert (node.hints == -name).all()
         assert free_slots(store) == len(store.bound) - len(stack + heap)
     assert store.highest_bound() == -math.inf
     assert store.used["fresh"] == most  # Freed slots are taken again.
