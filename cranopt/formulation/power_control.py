@@ -19,19 +19,31 @@ _NULLING_ERROR = 1e-14
 
 @kernel
 def measure_gains(radio: Radio, beams: Complexes, signal: Floats, gain: Floats) -> None:
-    """Set the signals and the gains of these beams."""
+    """Set the signals and the gains of these beams, in time proportional to their links."""
     users, antennas = beams.shape
+    # Until it is transposed, ``gain`` is [stream, user]; ``signal`` holds imaginary parts.
+    for stream in range(users):
+        for user in range(users):
+            gain[stream, user] = signal[user] = 0.0
+        for antenna in range(antennas):
+            beam = beams[stream, antenna]
+            if beam != 0.0:
+                for user in range(users):
+                    received = radio.channel[user, antenna] * beam
+                    gain[stream, user] += received.real
+                    signal[user] += received.imag
+        for user in range(users):
+            gain[stream, user] = gain[stream, user] ** 2 + signal[user] ** 2
     for user in range(users):
-        for stream in range(users):
-            received = 0j
-            for antenna in range(antennas):
-                received += radio.channel[user, antenna] * beams[stream, antenna]
-            gain[user, stream] = received.real**2 + received.imag**2
         signal[user], gain[user, user] = gain[user, user], 0.0
-    for user in range(len(radio.error)):
-        for stream in range(users):
-            for antenna in range(antennas):
-                gain[user, stream] += radio.error[user, antenna] * _square(beams[stream, antenna])
+        for stream in range(user):
+            gain[user, stream], gain[stream, user] = gain[stream, user], gain[user, stream]
+    for stream in range(len(radio.error)):
+        for antenna in range(antennas):
+            square = _square(beams[stream, antenna])
+            if square > 0.0:
+                for user in range(users):
+                    gain[user, stream] += radio.error[user, antenna] * square
 
 
 @inline
