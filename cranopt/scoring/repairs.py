@@ -6,18 +6,25 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._support.arrays import Bools, Complexes
+from cranopt._support.arrays import Bools, Complexes, Floats
 from cranopt._support.sizes import require_memory
 from cranopt._support.validate import choice
+from cranopt.model.fields import uses
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design
-from cranopt.scoring.check import LINK_THRESHOLD, achievable_rates, check, complete
+from cranopt.scoring.check import LINK_THRESHOLD, achievable_rates, check, complete, protected_power
 from cranopt.scoring.completion import significant_links
+from cranopt.scoring.pruning import failure, pruned_links
 from cranopt.scoring.rate_region import RateRegion
 
 # How far inside the limits a projection aims; a wider margin covers a less accurate solve.
 _MARGINS = (1e-8, 1e-6, 1e-4)
+_INSIDE = 1 - 1e-12
+# What a receiver takes in is a sum that cancels, so its rounding is larger.
+_INSIDE_PROTECTION = 1 - 1e-8
+# Past this size a projection takes many seconds, so it is kept for the minimum rates.
+_MOST_UNKNOWNS_FOR_NEARNESS = 1000
 
 
 def repair(
@@ -30,8 +37,9 @@ def repair(
     """Return a design that meets the exact limits, changed as little as possible.
 
     A feasible design comes back as it is. Otherwise forbidden links go, and so do the weakest
-    links of an RRH that cannot carry even the minimum rates. The beamformers move only if they
-    must, to the nearest ones on those links. The rates are then cut to what is supported.
+    links past a count, or of an RRH that cannot carry even the minimum rates. The beamformers
+    move only if they must, to the nearest ones on those links. The rates are then cut to what is
+    supported.
 
     Parameters
     ----------
@@ -60,7 +68,9 @@ def repair(
 
     exists = np.arange(problem.channels.shape[2]) < problem.antennas[:, None]
     radiating = significant_links(given.beamformers, link_threshold)
-    links = _carried_links(problem, (given.links | radiating) & problem.allowed_links, given)
+    links = pruned_links(
+        problem, (given.links | radiating) & problem.allowed_links, given.beamformers
+    )
     free = links[:, :, None] & exists
     for beamformers in _nearby(problem, given.beamformers * free, free):
         achievable = achievable_rates(problem, beamformers)
@@ -74,68 +84,57 @@ def repair(
         repaired = Design(beamformers, rates, links)
         if check(problem, repaired, tolerance=0).feasible:
             return repaired
-    raise _failure(
+    raise failure(
         "no beamformers on its links were found that reach every minimum rate within "
         "the power limits"
     )
 
 
-def _failure(reason: str) -> ValueError:
-    return ValueError(
-        f"design cannot be repaired: {reason}; solve(problem) tries other links, and tells "
-        "whether any design exists"
-    )
-
-
-def _carried_links(problem: Problem, links: Bools, given: Design) -> Bools:
-    """Drop links until each RRH can carry its users' minimum rates, the least signal first."""
-    needy = problem.min_rate > 0
-    for user in np.flatnonzero(needy & ~(links & problem.channels.any(axis=2)).any(axis=1)):
-        raise _failure(f"user {user} has a minimum rate, but no allowed link that reaches it")
-    signal = np.abs((problem.channels * given.beamformers).sum(axis=2))
-    while True:
-        overloaded = (links * problem.min_rate[:, None]).sum(axis=0) > problem.fronthaul_capacity
-        if not overloaded.any():
-            return links
-        spare = links & overloaded & (needy & (links.sum(axis=1) > 1))[:, None]
-        if not spare.any():
-            raise _failure(
-                f"RRH {overloaded.argmax()} cannot carry the minimum rates of the users who have "
-                "no other link"
-            )
-        share = signal / np.maximum((signal * links).sum(axis=1, keepdims=True), math.ulp(0))
-        links.flat[np.where(spare, share, np.inf).argmin()] = False
-
-
 def _nearby(problem: Problem, start: Complexes, free: Bools) -> Iterator[Complexes]:
     """Yield beamformers within the power limits, the nearest first."""
-    yield _within_power(problem, start)
+    capped = _within_power(problem, start)
+    scaled = _within_protection(problem, capped)
     # The projection's matrix is dense, with a row for each unknown and each interference term.
-    unknowns = 2 * int(free.sum())
+    unknowns, needy = 2 * int(free.sum()), int((problem.min_rate > 0).sum())
+    protected = problem.protected_channels
+    terms = needy + (0 if protected is None else math.prod(protected.shape[:2]))
+    rows = unknowns * (1 + needy * uses(problem, "channel_error")) + 2 * problem.users * terms
+    # Scaling is the nearest way to meet a limit on power, but not to spare a receiver.
+    if scaled is capped or unknowns > _MOST_UNKNOWNS_FOR_NEARNESS:
+        yield scaled
     require_memory(
         "repairing this design's minimum rates",
-        8 * unknowns * (unknowns + 2 * problem.users * int((problem.min_rate > 0).sum())),
+        8 * unknowns * rows,
         "raise link_threshold to drop weak links, or use solve(problem, 'fast', initial=design)",
     )
     from cranopt.scoring.projection import project
 
     for margin in _MARGINS:
         if (nearest := project(problem, start, free, margin)) is not None:
-            yield _within_power(problem, nearest)
+            yield _within_protection(problem, _within_power(problem, nearest))
+    yield scaled
+
+
+def _within_protection(problem: Problem, beamformers: Complexes) -> Complexes:
+    """Scale all beamformers down until no protected receiver takes in too much."""
+    received, limit = protected_power(problem, beamformers), problem.max_protected_power
+    if received is None or limit is None or (received <= limit).all():
+        return beamformers
+    return beamformers * math.sqrt(_INSIDE_PROTECTION / (received / limit).max())
 
 
 def _within_power(problem: Problem, beamformers: Complexes) -> Complexes:
     """Return the nearest beamformers within the power limits.
 
     Each antenna's amplitude becomes ``min(limit, scale * amplitude)``, with the largest scale up
-    to 1 that its RRH can afford.
+    to 1 that its RRH and the network can afford.
     """
     power = (beamformers.real**2 + beamformers.imag**2).sum(axis=0)
     antenna_limit, rrh_limit = problem.max_antenna_power[:, None], problem.max_rrh_power
     over = (power > antenna_limit).any(axis=1) | (power.sum(axis=1) > rrh_limit)
-    if not over.any():
+    if not over.any() and power.sum(axis=1).sum() <= problem.max_total_power:
         return beamformers
-    inside = np.where(over, 1 - 1e-12, 1.0)
+    inside = np.where(over, _INSIDE, 1.0)
     ceiling, budget = antenna_limit * inside[:, None], rrh_limit * inside
     # The total is concave in the scale, so Newton's steps from below end on the root.
     scale = np.zeros(problem.rrhs)
@@ -144,5 +143,15 @@ def _within_power(problem: Problem, beamformers: Complexes) -> Complexes:
             capped = scale[:, None] * power >= ceiling
             left = budget - np.where(capped, ceiling, 0).sum(axis=1)
             scale = np.clip(np.nan_to_num(left / (power * ~capped).sum(axis=1), nan=1), scale, 1)
-        factor = np.sqrt(np.minimum(scale[:, None], ceiling / power))
-    return np.asarray(beamformers * factor)
+        shares = np.minimum(scale[:, None], ceiling / power)
+    shares = np.minimum(shares, _common_share(power, shares, problem.max_total_power * _INSIDE))
+    return np.asarray(beamformers * np.sqrt(shares))
+
+
+def _common_share(power: Floats, shares: Floats, total: float) -> float:
+    """Return the largest c up to 1 for which ``sum(power * min(shares, c))`` is within `total`."""
+    order = np.argsort(shares, axis=None)
+    corners, powers = shares.ravel()[order], power.ravel()[order]
+    later = np.append(np.cumsum(powers[::-1])[::-1][1:], 0.0)
+    totals = np.cumsum(corners * powers) + corners * later
+    return float(np.interp(total, np.append(0.0, totals), np.append(0.0, corners), right=1.0))
