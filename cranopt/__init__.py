@@ -26,6 +26,7 @@ from cranopt.options.dbrb import DbrbOptions
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
 from cranopt.options.sca import L0Options, PenaltyOptions
+from cranopt.scenarios.cell_free import cell_free_problem
 from cranopt.scenarios.hexagonal import random_problem
 from cranopt.scoring.check import check
 from cranopt.scoring.repairs import repair
@@ -73,6 +74,7 @@ __all__ = [
     "Violation",
     "WmmseOptions",
     "__version__",
+    "cell_free_problem",
     "check",
     "export",
     "load",

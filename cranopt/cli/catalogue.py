@@ -39,7 +39,7 @@ class Group(NamedTuple):
     settings: tuple[Setting, ...]
 
 
-def is_inline_mask(value: object) -> bool:
+def _is_inline_mask(value: object) -> bool:
     """Whether a mask of links is spelled out, and not the name of a file."""
     return not isinstance(value, str) or re.fullmatch(r"[01,\s]+", value) is not None
 
@@ -48,13 +48,37 @@ def link_mask(value: object, _: Context) -> Any:
     """Read a row of 0 and 1 for each user, as in 110,011; or a TOML array; or a file."""
     if not isinstance(value, str):
         return value
-    if is_inline_mask(value):
+    if _is_inline_mask(value):
         return [[int(digit) for digit in "".join(row.split())] for row in value.split(",")]
-    with reading(Path(value)) as variables:
+    return _array_in(Path(value))
+
+
+def _is_inline_number(value: object) -> bool:
+    return not isinstance(value, str) or re.fullmatch(r"[-+.\deE\s]+", value) is not None
+
+
+def array(value: object, context: Context) -> Any:
+    """Read a number, a TOML array, or a file with one array in the library's order of axes."""
+    if not isinstance(value, str):
+        return value
+    return read.number(value, context) if _is_inline_number(value) else _array_in(Path(value))
+
+
+def _array_in(path: Path) -> Any:
+    with reading(path) as variables:
         return np.asarray(choose(variables, None).read())
 
 
+def names_a_file(setting: Setting, value: object) -> bool:
+    """Whether a setting's value is a path."""
+    if setting.parse is link_mask:
+        return not _is_inline_mask(value)
+    return setting.parse is array and not _is_inline_number(value)
+
+
 _POWERS, _RATES, _NAMES = each(read.power), each(read.rate), each(read.text)
+# `Problem` checks that a count is whole; inf lifts a saved problem's limit.
+_COUNTS = each(read.number)
 
 FILE = Group(
     "Channel file",
@@ -88,6 +112,15 @@ MODEL = Group(
         Setting("weights", each(read.number), "NUMBERS", "The weight of each user's rate."),
         Setting("antennas", each(read.whole), "N", "Antennas per RRH; splits a stacked axis."),
         Setting("allowed_links", link_mask, "MASK", "A row per user, such as 110,011; or a file."),
+        Setting("max_rate", _RATES, "RATE", "The most that a user can take, such as 8bit/s/Hz."),
+        Setting("max_links_per_user", _COUNTS, "N", "How many RRHs may serve one user."),
+        Setting("max_users_per_rrh", _COUNTS, "N", "How many users one RRH may serve."),
+        Setting("max_active_rrhs", read.number, "N", "How many RRHs may be active."),
+        Setting("max_total_power", read.power, "POWER", "What all RRHs together may radiate."),
+        Setting("protected_channels", array, "FILE", "[receiver, rrh, antenna], or with rows."),
+        Setting("max_protected_power", _POWERS, "POWER", "What a protected receiver may take in."),
+        Setting("channel_error", array, "VARIANCE", "Of the estimates; or a file [user, rrh]."),
+        Setting("prelog", read.fraction, "FRACTION", "The share of symbols that carry data."),
     ),
 )
 POWER = Group(

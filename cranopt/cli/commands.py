@@ -13,12 +13,12 @@ from cranopt.cli import options
 from cranopt.cli.catalogue import DESIGN, FILE, GOAL, MODEL, POWER, SOLVING
 from cranopt.cli.exits import ExitCode, exit_code, print_error, refusing_bad_input
 from cranopt.cli.inputs import (
-    model_arguments,
     objective_of,
     read_design,
     read_problem,
     solve_arguments,
 )
+from cranopt.cli.scenario import drawn_problem
 from cranopt.cli.settings import Settings, with_settings
 from cranopt.cli.summary import check_summary, result_summary
 from cranopt.cli.terminal import make_console, printable, showing_progress
@@ -26,7 +26,6 @@ from cranopt.io import export, save
 from cranopt.io.archive import is_archive
 from cranopt.io.documents import check_json, result_json
 from cranopt.io.exports import WRITERS, report_of
-from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS
 from cranopt.scoring.check import LINK_THRESHOLD
 
 app = typer.Typer(
@@ -60,9 +59,15 @@ def root(
 @with_settings(MODEL, POWER, GOAL, SOLVING)
 def demo(
     *,
-    rrhs: Annotated[int, Option(help="How many remote radio heads.")] = 3,
-    users: Annotated[int, Option(help="How many users.")] = 4,
+    scenario: Annotated[
+        str, Option(help="hexagonal, as in the paper, or cell_free.")
+    ] = "hexagonal",
+    rrhs: Annotated[int | None, Option(help="How many RRHs; by default 3, or 100.")] = None,
+    users: Annotated[int | None, Option(help="How many users; by default 4, or 40.")] = None,
     seed: Annotated[int, Option(help="Which network to draw.")] = 0,
+    side: Annotated[float | None, Option(help="Cell-free: the square's side in metres.")] = None,
+    pilots: Annotated[int | None, Option(help="Cell-free: how many pilots.")] = None,
+    coherence: Annotated[int | None, Option(help="Cell-free: symbols in a block.")] = None,
     settings: Settings,
     outputs: options.Outputs = None,
     picture: options.Plot = None,
@@ -71,8 +76,8 @@ def demo(
 ) -> None:
     """Draw a random network, by default with the paper's parameters, and solve it."""
     with refusing_bad_input():
-        arguments = model_arguments(settings, PAPER_ARGUMENTS)
-        problem = cranopt.random_problem(rrhs, users, seed=seed, **arguments)
+        sizes = {"rrhs": rrhs, "users": users, "side": side, "pilots": pilots}
+        problem = drawn_problem(scenario, settings, seed=seed, coherence=coherence, **sizes)
         objective = objective_of(settings)
     _solve_and_exit(
         problem, objective, settings, outputs or [], picture, as_json=as_json, quiet=quiet

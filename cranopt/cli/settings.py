@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from typer import Option
 
-from cranopt.cli.catalogue import GROUPS, POWER, Group, Setting, is_inline_mask, link_mask
+from cranopt.cli.catalogue import GROUPS, POWER, Group, Setting, names_a_file
 from cranopt.cli.exits import refusing_bad_input
 from cranopt.cli.terminal import showing_warnings
 from cranopt.io.formats import read_text
@@ -58,7 +58,7 @@ class Settings:
         for key, setting, value in _entries(table, path):
             if setting.name in given:
                 raise ValueError(f"{path} sets {setting.name} twice; remove {key!r}")
-            is_file = setting.parse is link_mask and not is_inline_mask(value)
+            is_file = names_a_file(setting, value)
             given[setting.name] = Given(
                 str(path.parent / value) if is_file else value, f"{key} in {path}"
             )

@@ -1,0 +1,24 @@
+"""The random network that a command draws."""
+
+from typing import Any
+
+from cranopt._support.validate import choice
+from cranopt.cli.inputs import model_arguments
+from cranopt.cli.settings import Settings
+from cranopt.model.problem import Problem
+from cranopt.scenarios.cell_free import ANTENNAS, cell_free_arguments, cell_free_problem
+from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS, random_problem
+
+_CELL_FREE_ONLY = ("side", "pilots", "coherence")
+
+
+def drawn_problem(scenario: str, settings: Settings, **flags: Any) -> Problem:
+    """Return a network of the scenario. A flag that is None takes the scenario's default."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    if choice("scenario", scenario.replace("-", "_"), ("hexagonal", "cell_free")) == "cell_free":
+        antennas, rate_unit = settings.get("antennas", ANTENNAS), settings.get("rate_unit", "bit")
+        arguments = model_arguments(settings, cell_free_arguments(antennas, rate_unit))
+        return cell_free_problem(**given, **arguments)
+    for name in given.keys() & _CELL_FREE_ONLY:
+        raise ValueError(f"--{name} belongs to the cell-free scenario; add --scenario cell_free")
+    return random_problem(**given, **model_arguments(settings, PAPER_ARGUMENTS))

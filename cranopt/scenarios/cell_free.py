@@ -1,0 +1,167 @@
+"""Random cell-free networks, with channels estimated from pilots.
+
+The scenario is that of Demir, Björnson and Sanguinetti, Foundations of User-Centric Cell-Free
+Massive MIMO (2021), section 5.3, with independent Rayleigh fading. With the pilot's energy e over
+the noise, and g the large-scale gains at one site, each antenna hears a pilot with the power
+
+    psi = 1 + e * (sum of g over the users of that pilot)
+
+The MMSE estimate of a user's channel is what was heard, scaled to the variance e g^2 / psi. Its
+error is independent of it, with the variance g - e g^2 / psi.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._support.arrays import Complexes, Floats, Integers
+from cranopt._support.validate import choice, count, number, quantity
+from cranopt.model.power import NATS_PER_UNIT, PowerModel
+from cranopt.model.problem import Problem
+from cranopt.scenarios.draws import DefaultCount, Layout, checked_layout, normal, streams, uniform
+
+ANTENNAS = 4
+_BANDWIDTH = 20e6
+# -174 dBm/Hz and a noise figure of 7 dB, at the sites and at the users.
+_NOISE_POWER = 10 ** ((-174 + 7 - 30) / 10) * _BANDWIDTH
+_PILOT_POWER = 0.1
+_SITE_HEIGHT = 10.0
+_SHADOWING_DB = 4.0
+_HALF_CORRELATION_DISTANCE = 9.0
+_JOULES_PER_BIT = 0.25e-9
+_RRHS, _USERS = DefaultCount(100), DefaultCount(40)
+
+
+def cell_free_problem(
+    rrhs: int = _RRHS,
+    users: int = _USERS,
+    *,
+    antennas: int | Sequence[int] = ANTENNAS,
+    seed: int | Sequence[int] = 0,
+    side: float = 1000.0,
+    pilots: int = 10,
+    coherence: int = 200,
+    rrh_positions: ArrayLike | None = None,
+    user_positions: ArrayLike | None = None,
+    **arguments: Any,
+) -> Problem:
+    """Draw a cell-free network, with estimated channels and the variances of their errors.
+
+    Parameters
+    ----------
+    rrhs, users, side
+        Both are uniform on a square with this side, in metres, which wraps around.
+    antennas, seed
+        As in `random_problem`. The channels depend on no argument that goes on to `Problem`.
+    pilots, coherence
+        How many symbols of each coherence block are pilots, and how many it has. Users share
+        pilots once there are more users than pilots.
+    rrh_positions, user_positions
+        Your own sites, or users: rows of x and y in metres, which also give their number. Then
+        nothing wraps around, and the square moves as far as it must to hold them.
+    **arguments
+        Any other argument of `Problem`. By default rates are in bit/s/Hz over 20 MHz, each site
+        radiates 200 mW, and there is no fronthaul limit and no minimum rate.
+
+    Examples
+    --------
+    >>> problem = cell_free_problem(rrhs=16, users=8, seed=1)
+    >>> problem, problem.prelog
+    (Problem(users=8, rrhs=16, antennas=4, rate_unit='bit'), 0.95)
+    """
+    layout = checked_layout(rrhs, users, antennas, rrh_positions, user_positions)
+    side = number("side", side, unlimited=False)
+    pilots, coherence = count("pilots", pilots), count("coherence", coherence)
+    if pilots >= coherence:
+        raise ValueError(
+            f"pilots must be fewer than coherence, to leave symbols for data, got {pilots} and "
+            f"{coherence}"
+        )
+    site_bits, user_bits, shadowing, fading = streams(seed, range(3, 7))
+    sites, positions = _place(layout, side, site_bits, user_bits)
+    gains = _gains(sites, positions, side if layout.is_drawn else None, shadowing)
+
+    pilot_of = assign_pilots(gains, pilots)
+    snr = pilots * _PILOT_POWER / _NOISE_POWER * gains
+    shares_pilot = (pilot_of[:, None] == pilot_of) & ~np.eye(layout.users, dtype=np.bool_)
+    disturbance = 1 + shares_pilot @ snr
+    heard = layout.fading(fading, min(pilots, layout.users))
+    estimates = np.sqrt(gains * snr / (snr + disturbance))[..., None] * heard[pilot_of]
+    drawn: dict[str, Any] = layout.arguments(sites, positions, gains) | {
+        "channel_error": gains * disturbance / (snr + disturbance),
+        "prelog": 1 - pilots / coherence,
+    }
+    defaults = cell_free_arguments(antennas, arguments.get("rate_unit", "bit"))
+    return Problem(estimates, **(defaults | drawn | arguments))
+
+
+def cell_free_arguments(antennas: int | Sequence[int], rate_unit: str) -> dict[str, Any]:
+    """Return those of the scenario's arguments for `Problem` that no draw changes."""
+    bits_per_unit = NATS_PER_UNIT[choice("rate_unit", rate_unit, NATS_PER_UNIT)] / math.log(2)
+    power = PowerModel(
+        amplifier="linear",
+        max_efficiency=0.4,
+        active_power=0.825 + 0.2 * quantity("antennas", np.squeeze(antennas), positive=True),
+        user_power=0.1,
+        processing_power=_JOULES_PER_BIT * _BANDWIDTH * bits_per_unit,
+    )
+    return {
+        "noise_power": _NOISE_POWER,
+        "max_rrh_power": 0.2,
+        "max_antenna_power": math.inf,
+        "rate_unit": rate_unit,
+        "power": power,
+        "bandwidth": _BANDWIDTH,
+    }
+
+
+def assign_pilots(gains: Floats, pilots: int) -> Integers:
+    """Give the first users a pilot each, and each later one the weakest at its strongest site."""
+    pilot_of, heard = np.arange(len(gains)), gains[:pilots].copy()
+    for user in range(pilots, len(gains)):
+        pilot_of[user] = heard[:, gains[user].argmax()].argmin()
+        heard[pilot_of[user]] += gains[user]
+    return pilot_of
+
+
+def _place(
+    layout: Layout, side: float, site_bits: np.random.PCG64, user_bits: np.random.PCG64
+) -> tuple[Complexes, Complexes]:
+    corner = np.zeros(2)
+    if (given := layout.positions if layout.sites is None else layout.sites) is not None:
+        rows = np.column_stack([given.real, given.imag])
+        centred = (rows.min(axis=0) + rows.max(axis=0) - side) / 2
+        play = np.maximum(side - np.ptp(rows, axis=0), 0) / 2
+        corner = np.clip(corner, centred - play, centred + play)
+
+    def points(known: Complexes | None, bits: np.random.PCG64, amount: int) -> Complexes:
+        if known is not None:
+            return known
+        return (corner + side * uniform(bits, amount, 2)).view(np.complex128)[:, 0]
+
+    return (
+        points(layout.sites, site_bits, layout.rrhs),
+        points(layout.positions, user_bits, layout.users),
+    )
+
+
+def _gains(
+    sites: Complexes, positions: Complexes, period: float | None, bits: np.random.PCG64
+) -> Floats:
+    correlation = 2 ** (-_distances(positions, positions, period) / _HALF_CORRELATION_DISTANCE)
+    # The symmetric root exists even where two users stand on one spot.
+    values, vectors = np.linalg.eigh(correlation)
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    shadow_db = root @ normal(bits, _SHADOWING_DB, len(positions), len(sites))
+    distance = np.hypot(_distances(positions, sites, period), _SITE_HEIGHT)
+    return np.asarray(10 ** ((-30.5 - 36.7 * np.log10(distance) + shadow_db) / 10))
+
+
+def _distances(first: Complexes, second: Complexes, period: float | None) -> Floats:
+    offset = first[:, None] - second
+    if period is not None:
+        offset = offset - period * np.round(offset / period)
+    return np.abs(offset)
