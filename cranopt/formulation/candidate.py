@@ -111,10 +111,12 @@ def _control_power(radio: Radio, min_rate: Floats, candidate: Candidate) -> bool
     for _ in range(_MOST_BACKOFFS):
         if powers_for_rates(signal, gain, rates, 2.0 * radio.margin, candidate.system, power):
             share = share_within_limits(radio, candidate.beams, least, power)
+            if share < 0.0:
+                return False
             for user in range(users):
                 power[user] = least[user] + share * (power[user] - least[user])
             rates_at(signal, gain, power, radio.margin, achieved)
-            return share >= 0.0
+            return True
         for user in range(users):
             rates[user] = min_rate[user] + _BACKOFF * (rates[user] - min_rate[user])
     return False
