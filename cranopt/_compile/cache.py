@@ -38,7 +38,7 @@ def write(name: str, contents: bytes) -> None:
     for folder in folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            with atomic_write(folder / name) as stream:
+            with atomic_write(folder / name, keep_copy=False) as stream:
                 stream.write(hashlib.sha256(contents).digest() + contents)
             return
 
