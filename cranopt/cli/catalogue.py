@@ -7,10 +7,9 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cranopt.io import quantities as read
-from cranopt.io.channels import choose, reading
+from cranopt.io.channels import VALUES
+from cranopt.io.choosing import read_sole_array
 from cranopt.io.layouts import LAYOUTS
 from cranopt.io.quantities import Context, Parser, each, one_of
 from cranopt.model.objectives import Objective
@@ -50,6 +49,7 @@ def link_mask(value: object, _: Context) -> Any:
         return value
     if _is_inline_mask(value):
         return [[int(digit) for digit in "".join(row.split())] for row in value.split(",")]
+<<<<<<< HEAD
     return _array_in(Path(value))
 
 
@@ -67,6 +67,9 @@ def array(value: object, context: Context) -> Any:
 def _array_in(path: Path) -> Any:
     with reading(path) as variables:
         return np.asarray(choose(variables, None).read())
+=======
+    return read_sole_array(Path(value))
+>>>>>>> ff43471 (wip)
 
 
 def names_a_file(setting: Setting, value: object) -> bool:
@@ -96,6 +99,7 @@ FILE = Group(
             kind=list[str],
         ),
         Setting("fft_size", read.whole, "N", "DeepMIMO's total number of OFDM subcarriers."),
+        Setting("values", one_of("values", VALUES), "KIND", "amplitude, power or power_db."),
     ),
 )
 MODEL = Group(

@@ -13,7 +13,7 @@ from cranopt.cli.catalogue import DESIGN, FILE, MODEL, POWER, SOLVING
 from cranopt.cli.settings import Settings, flag_of
 from cranopt.io import load, load_channels
 from cranopt.io.archive import is_archive
-from cranopt.io.channels import UnnamedAxesError
+from cranopt.io.choosing import UnnamedAxesError
 from cranopt.io.layouts import LAYOUTS
 from cranopt.io.quantities import Context
 from cranopt.model.objectives import Objective

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._support.axes import DRAW_AXES
+from cranopt._support.axes import CHANNEL_AXES, DRAW_AXES
 from cranopt._support.validate import choice, count
 from cranopt.io.formats.variables import Array, Variable, join_parts
 
 _PICKED = ("subcarrier", "time", "rx_antenna")
-_NAMES = (*DRAW_AXES, *_PICKED, "part")
+_NAMES = (*DRAW_AXES, *_PICKED, "cell", "path", "part")
 
 
 def parse_axes(axes: object) -> tuple[str, ...]:
@@ -20,21 +20,32 @@ def parse_axes(axes: object) -> tuple[str, ...]:
     names = axes.split(",") if isinstance(axes, str) else axes
     if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
         raise TypeError(f"axes must be names such as ('antenna', 'rrh', 'user'), got {axes!r}")
-    stacks = [[choice("axes", part.strip(), _NAMES) for part in name.split("*")] for name in names]
-    flat = [part for parts in stacks for part in parts]
+    stacks = [_parts(name) for name in names]
+    flat = [part for parts in stacks for part, _ in parts]
     if repeated := next((name for name in flat if flat.count(name) > 1), None):
         raise ValueError(f"axes names {repeated!r} twice; each axis needs its own name")
-    return tuple("*".join(parts) for parts in stacks)
+    return tuple("".join(name.split()) for name in names)
+
+
+def _parts(name: str) -> list[tuple[str, int | None]]:
+    """Split ``user*rx_antenna=2`` into names, each with its length if that is stated."""
+    parts = []
+    for entry in name.split("*"):
+        part, is_stated, length = (each.strip() for each in entry.partition("="))
+        if is_stated and not (length.isdecimal() and int(length) > 0):
+            raise ValueError(f"axes has {entry!r}; a length is a whole number, as in {part}=2")
+        parts.append((choice("axes", part, _NAMES), int(length) if is_stated else None))
+    return parts
 
 
 def fit_shape(variable: Variable, axes: tuple[str, ...]) -> tuple[int, ...]:
     """Return one length per name, by adding or dropping axes of length 1 where that is clear."""
     shape, surplus = variable.shape, len(variable.shape) - len(axes)
-    if surplus < 0 and variable.origin == "matlab":
-        # MATLAB drops trailing axes of length 1.
+    if surplus < 0 and (variable.origin == "matlab" or variable.axes):
+        # MATLAB drops trailing axes of length 1, and a long table has no column for them.
         return shape + (1,) * -surplus
     if surplus > 0:
-        dropped = variable.spare[::-1][:surplus]
+        dropped = _spare_axes(variable)[:surplus]
         shape = tuple(length for axis, length in enumerate(shape) if axis not in dropped)
     ones = [axis for axis, length in enumerate(shape) if length == 1]
     fits = set()
@@ -51,15 +62,28 @@ def fit_shape(variable: Variable, axes: tuple[str, ...]) -> tuple[int, ...]:
     return fits.pop()
 
 
+def _spare_axes(variable: Variable) -> list[int]:
+    """List the axes of length 1 that come from cells. A cell's only axis goes last."""
+    first: list[int] = []
+    last: list[int] = []
+    start = 0
+    for cell in variable.cells:
+        ones = [start + axis for axis, length in enumerate(cell) if length == 1]
+        if len(ones) == len(cell):
+            last.insert(0, ones.pop(0))
+        first, start = ones[::-1] + first, start + len(cell)
+    return first + last
+
+
 def arrange(
     array: Array, axes: tuple[str, ...], antennas: list[int] | None, select: Mapping[str, Any]
 ) -> Array:
     """Return [user, rrh, antenna], after a draw axis if one is left."""
     names: list[str] = []
     for name in axes:
-        parts = name.split("*")
-        array = _unstack(array, len(names), parts, antennas) if len(parts) > 1 else array
-        names += parts
+        if name not in _NAMES:
+            array = _unstack(array, len(names), name, antennas)
+        names += [part for part, _ in _parts(name)]
     if antennas is not None:
         width = array.shape[names.index("antenna")] if "antenna" in names else 1
         if max(antennas) != width:
@@ -73,18 +97,21 @@ def arrange(
         array = np.take(array, indices, axis)
         if np.ndim(indices) == 0:
             names.remove(name)
-    for name in [each for each in names if each not in DRAW_AXES]:
+    for name in [each for each in names if each not in (*DRAW_AXES, "cell")]:
         array = _collapse(np.moveaxis(array, names.index(name), 0), name)
         names.remove(name)
-    order = [name for name in DRAW_AXES if name in names or name != "draw"]
+    order = ["draw"] * ("draw" in names) + ["cell", *CHANNEL_AXES]
     names += [name for name in order if name not in names]
     array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
-    return array.transpose([names.index(name) for name in order])
+    array = array.transpose([names.index(name) for name in order])
+    # The users of all cells follow each other, cell by cell.
+    return array.reshape(*array.shape[:-4], -1, *array.shape[-2:])
 
 
-def _unstack(array: Array, axis: int, parts: list[str], antennas: list[int] | None) -> Array:
+def _unstack(array: Array, axis: int, name: str, antennas: list[int] | None) -> Array:
     """Split an axis whose first part changes slowest."""
-    name, length = "*".join(parts), array.shape[axis]
+    stated, length = dict(_parts(name)), array.shape[axis]
+    parts = list(stated)
     known = {"part": 2}
     if antennas is not None:
         known["antenna"] = max(antennas)
@@ -95,10 +122,12 @@ def _unstack(array: Array, axis: int, parts: list[str], antennas: list[int] | No
             padded = np.zeros((*exists.shape, *np.delete(array.shape, axis)), array.dtype)
             padded[exists] = np.moveaxis(array, axis, 0)
             return np.moveaxis(padded, (0, 1), (axis, axis + 1))
-    lengths = [known.get(part, -1) for part in parts]
+    lengths = [stated[part] or known.get(part, -1) for part in parts]
     if lengths.count(-1) > 1:
         if "antenna" not in parts or antennas is not None:
-            raise ValueError(f"axes has {name!r}, whose lengths are unknown; reshape the array")
+            raise ValueError(
+                f"axes has {name!r}, whose lengths are unknown; state all but one, as in '{name}=2'"
+            )
         divisors = [str(each) for each in range(1, min(length, 256) + 1) if length % each == 0]
         raise ValueError(
             f"the axis {name!r} has length {length}; set antennas to the number per RRH "
@@ -106,7 +135,8 @@ def _unstack(array: Array, axis: int, parts: list[str], antennas: list[int] | No
         )
     product = abs(math.prod(lengths))
     if length % product or (-1 not in lengths and length != product):
-        raise ValueError(f"the axis {name!r} has length {length}, which antennas does not divide")
+        given = "what axes states" if any(stated.values()) else "antennas"
+        raise ValueError(f"the axis {name!r} has length {length}, which {given} does not divide")
     return array.reshape(*array.shape[:axis], *lengths, *array.shape[axis + 1 :])
 
 
@@ -128,6 +158,8 @@ def _collapse(array: Array, name: str) -> Array:
         if len(array) != 2:
             raise ValueError(f"the 'part' axis must have length 2 (real, imag), got {len(array)}")
         return join_parts(array[0], array[1])
+    if name == "path":
+        return np.asarray(array.sum(axis=0, dtype=np.complex128))
     if len(array) != 1:
         raise ValueError(
             f"the {name!r} axis has {len(array)} entries, and a problem takes one; "

@@ -1,26 +1,27 @@
 """`load_channels`: from another tool's file to an array [user, rrh, antenna]."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from difflib import get_close_matches
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.arrays import Complexes
-from cranopt._support.atomic import PathLike, as_path
-from cranopt._support.axes import CHANNEL_AXES, Axes
-from cranopt._support.validate import choice, count, one_each, quantity
+from cranopt._support.atomic import as_path
+from cranopt._support.axes import CHANNEL_AXES, DRAW_AXES, Axes
+from cranopt._support.notices import warn
+from cranopt._support.validate import choice, count, numbers, one_each, quantity
+from cranopt.io import traps
 from cranopt.io.axes import arrange, fit_shape, parse_axes
+from cranopt.io.choosing import UnnamedAxesError, choose, naming_source, with_imaginary
 from cranopt.io.formats import open_variables
-from cranopt.io.formats.variables import Variable, pair, stack
-from cranopt.io.layouts import LAYOUTS, Layout
-from cranopt.io.limits import FileError, naming
+from cranopt.io.formats.variables import Array, Variable, in_memory
+from cranopt.io.layouts import LAYOUTS, Layout, fit_layout
+from cranopt.io.limits import FileError
 
-_MOST_LISTED = 20
+VALUES = ("amplitude", "power", "power_db")
 _EXAMPLE_AXES = {
     1: "'antenna' or 'user'",
     2: "'user,rrh*antenna', 'rrh*antenna,user', 'user,antenna' or 'user,rrh'",
@@ -29,16 +30,8 @@ _EXAMPLE_AXES = {
 }
 
 
-class UnnamedAxesError(ValueError):
-    """The order of an array's axes has to be given."""
-
-    def __init__(self, message: str, shape: tuple[int, ...] = ()) -> None:
-        super().__init__(message)
-        self.shape = shape
-
-
 def load_channels(
-    path: PathLike,
+    path: str | PathLike[str] | ArrayLike,
     variable: str | Sequence[str] | None = None,
     *,
     axes: str | Sequence[str] | None = None,
@@ -49,21 +42,24 @@ def load_channels(
     select: Mapping[str, int | Sequence[int] | slice] | None = None,
     noise_power: ArrayLike | None = None,
     fft_size: int | None = None,
+    values: str = "amplitude",
 ) -> Complexes:
     """Read channels from a NumPy, MATLAB, Octave, HDF5 or CSV file. Nothing is unpickled.
 
     Parameters
     ----------
     path
-        The format is recognised by content, not by suffix.
+        The format is recognised by content, not by suffix. An array in memory is converted
+        as a NumPy file would be.
     variable
         Needed if the file holds several arrays. A field is "data.H". A cell array, or a list of
         names, adds leading axes.
     axes
         The file's axes as its author sees them: "user", "rrh", "antenna", "draw", "subcarrier",
-        "time", "rx_antenna" and "part" (real, imaginary). In a stacked axis, such as
-        "rrh*antenna", the first name changes slowest. An axis left out has length 1. Only a 3-D
-        NumPy array has a default, [user, rrh, antenna].
+        "time", "rx_antenna", "cell" (if users are counted within cells), "path" (summed) and
+        "part" (real, imaginary). In a stacked axis, such as "rrh*antenna" or
+        "user*rx_antenna=2", the first name changes slowest. An axis left out has length 1. Only
+        a 3-D NumPy array has a default, [user, rrh, antenna].
     layout
         In place of `axes`: "sionna_phy", "sionna_rt", "deepmimo", "quadriga" or
         "cell_free_book". It also converts the source's units and convention.
@@ -79,6 +75,8 @@ def load_channels(
         For "cell_free_book": the noise power, in W, that the problem will have.
     fft_size
         For "deepmimo": the total number of OFDM subcarriers, by which it divides the gains.
+    values
+        "amplitude"; or "power" or "power_db" for power gains, whose square roots are returned.
 
     Returns
     -------
@@ -96,7 +94,7 @@ def load_channels(
     >>> load_channels("channels.npy", axes=("rrh*antenna", "user"), antennas=2).shape
     (4, 3, 2)
     """
-    path = as_path(path)
+    values = choice("values", values, VALUES)
     names = None if axes is None else parse_axes(axes)
     source = None if layout is None else LAYOUTS[choice("layout", layout, LAYOUTS)]
     if not isinstance(conjugate, bool | np.bool_):
@@ -110,19 +108,26 @@ def load_channels(
         counts = [count("antennas", each) for each in np.ravel(antennas).tolist() or [0]]
     gain = _power_gain(layout, source, noise_power=noise_power, fft_size=fft_size)
 
-    with reading(path) as variables:
+    if np.isscalar(path) or isinstance(path, PathLike | None):
+        label: Any = as_path(path)
+        opened: Any = open_variables(label)
+    else:
+        label, array = "the array", numbers("path", path, "biufc", "a path or an array of numbers")
+        opened = nullcontext({"array": in_memory(array, "numpy")})
+    with naming_source(label), opened as variables:
         chosen = choose(variables, variable)
         if imaginary is not None:
-            chosen = _with_imaginary(chosen, choose(variables, imaginary, "imaginary"))
-        names = names or _own_axes(chosen, source)
-        shape = fit_shape(chosen, names)
-        array = arrange(chosen.read().reshape(shape), names, counts, select or {})
-        with np.errstate(all="ignore"):
-            channels = np.array(array, dtype=np.complex128, order="C")
-        for index in np.argwhere(~np.isfinite(channels))[:1].tolist():
-            raise FileError(
-                f"has {channels[*index]} at {index} of {CHANNEL_AXES}; write 0 for a blocked path"
-            )
+            chosen = with_imaginary(chosen, choose(variables, imaginary, "imaginary"))
+        if names is None and layout is not None:
+            lengths = fit_layout(chosen, LAYOUTS[layout], select or {})
+            lengths = traps.check_axes(layout, lengths, chosen, variables)
+            names, shape = tuple(lengths), tuple(lengths.values())
+        else:
+            names = _stated_axes(chosen, names)
+            shape = fit_shape(chosen, names)
+        array = arrange(_amplitudes(chosen, values).reshape(shape), names, counts, select or {})
+        channels = _finite(array)
+    traps.check_values(layout, channels)
     if gain is not None:
         channels *= np.sqrt(one_each("noise_power", gain, channels.shape[-3], "user"))[
             :, None, None
@@ -130,88 +135,56 @@ def load_channels(
     return channels.conj() if conjugate or (source and source.conjugate) else channels
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[dict[str, Variable]]:
-    """Give a file's variables, and put its name before whatever is wrong with it."""
-    try:
-        with naming(path), open_variables(path) as variables:
-            yield variables
-    except UnnamedAxesError as error:
-        raise UnnamedAxesError(f"{path} {error}", error.shape) from None
-
-
-def choose(variables: dict[str, Variable], name: object, argument: str = "variable") -> Variable:
-    """Return the named variable, or else the only array."""
-    if isinstance(name, list | tuple) and name:
-        chosen = stack((len(name),), [choose(variables, each, argument) for each in name])
-    elif name is None:
-        return _only_array(variables)
-    elif not isinstance(name, str):
-        raise TypeError(f"{argument} must be a name or a list of names, got {name!r}")
-    elif found := variables.get(name) or variables.get(name.strip("/").replace("/", ".")):
-        chosen = found
-    else:
-        close = get_close_matches(name, variables, n=1)
+def _amplitudes(variable: Variable, values: str) -> Array:
+    if variable.in_decibels and values != "power_db":
+        raise FileError("is headed as decibels; set values to 'power_db'")
+    array = variable.read()
+    if values == "amplitude":
+        return array
+    if np.iscomplexobj(array) and array.imag.any():
+        raise FileError(f"has complex numbers, which are amplitudes; leave values={values!r} out")
+    gains = array.real.astype(np.float64)
+    if values == "power" and (gains < 0).any():
         raise FileError(
-            f"has no {argument} {name!r}; it holds {_listing(variables)}"
-            + (f"; did you mean {close[0]!r}?" if close else "")
+            f"has the negative power gain {gains[gains < 0][0]:g}; for decibels, set values to "
+            "'power_db'"
         )
-    if chosen.refusal:
-        raise FileError(f"cannot give {name!r}, which {chosen.refusal}")
-    return chosen
+    with np.errstate(all="ignore"):
+        return np.asarray(np.sqrt(gains) if values == "power" else 10 ** (gains / 20))
 
 
-def _only_array(variables: dict[str, Variable]) -> Variable:
-    numbers = {name: each for name, each in variables.items() if not each.refusal}
-    arrays = {name: each for name, each in numbers.items() if math.prod(each.shape) > 1} or numbers
-    # What cannot be read may still be the channels, so it counts as a choice.
-    hidden = {name: each for name, each in variables.items() if each.may_hide_numbers}
-    if not arrays:
-        raise FileError(f"holds no array of numbers: {_listing(variables) or 'it has no variable'}")
-    if len(arrays) > 1 or hidden:
+def _finite(array: Array) -> Complexes:
+    with np.errstate(all="ignore"):
+        channels = np.array(array, dtype=np.complex128, order="C")
+    if not (finite := np.isfinite(channels)).all():
+        index = [int(at) for at in np.unravel_index(finite.argmin(), finite.shape)]
+        names = DRAW_AXES[-len(index) :]
+        draw = f" in draw {index[0]}," if len(names) == len(DRAW_AXES) else ""
         raise FileError(
-            f"holds several variables: {_listing(arrays | hidden)}; set variable to one of them "
-            "(and imaginary to another, if the parts are split)"
+            f"has {channels[*index]}{draw} at {index} of {Axes(names)}; write 0 for a blocked path"
         )
-    return next(iter(arrays.values()))
+    return channels
 
 
-def _listing(variables: dict[str, Variable]) -> str:
-    entries = [
-        f"{name!r} ({each.refusal})" if each.refusal else f"{name!r} {each.shape}"
-        for name, each in variables.items()
-    ]
-    rest = len(entries) - _MOST_LISTED
-    return ", ".join(entries[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
-def _with_imaginary(real: Variable, imaginary: Variable) -> Variable:
-    if real.shape != imaginary.shape:
-        raise ValueError(f"imaginary must have the shape {real.shape}, got {imaginary.shape}")
-    return pair(real, imaginary)
-
-
-def _own_axes(variable: Variable, source: Layout | None) -> tuple[str, ...]:
-    """Return the axes that the layout or the file states."""
-    shape = variable.shape
-    if source is not None:
-        orders = [parse_axes(order) for order in source.orders]
-        # MATLAB drops trailing axes of length 1, so there the first order that is long enough fits.
-        for order in orders[variable.in_cells and len(orders) > 1 :]:
-            if len(order) == len(shape) or (
-                variable.origin == "matlab" and len(order) > len(shape)
-            ):
-                return order
-        wanted = " or ".join(str(Axes(order)) for order in orders)
-        raise FileError(f"has an array of shape {shape}, but this layout is {wanted}")
+def _stated_axes(variable: Variable, given: tuple[str, ...] | None) -> tuple[str, ...]:
+    """Return the axes that the caller or else the file states."""
+    shape, own = variable.shape, variable.axes or ()
+    if given is not None:
+        if any(name in own and name != own[at] for at, name in enumerate(given[: len(own)])):
+            warn(
+                f"the table's header names its axes {Axes(own)}, but they are read as "
+                f"{Axes(given)}; leave axes out to follow the header"
+            )
+        return given
     if variable.axes is not None:
         return variable.axes
     if variable.origin == "numpy" and len(shape) == len(CHANNEL_AXES):
         return CHANNEL_AXES
     such_as = f", such as {_EXAMPLE_AXES[len(shape)]}" if len(shape) in _EXAMPLE_AXES else ""
+    reversal = ". MATLAB's h5write reverses the axes" if variable.origin == "hdf5" else ""
     raise UnnamedAxesError(
         f"has an array of shape {shape}, whose order it does not state; set axes to their "
-        f"names{such_as}, or layout to one of {', '.join(LAYOUTS)}",
+        f"names{such_as}, or layout to one of {', '.join(LAYOUTS)}{reversal}",
         shape,
     )
 

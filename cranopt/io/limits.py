@@ -21,7 +21,7 @@ class FileError(ValueError):
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put a file's name before whatever is wrong with it."""
     try:
         yield

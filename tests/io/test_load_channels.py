@@ -5,6 +5,7 @@ import itertools
 import pickle
 import struct
 import sys
+import tracemalloc
 import zipfile
 import zlib
 from pathlib import Path
@@ -42,6 +43,8 @@ def cells(entries, shape):
 
 
 def write_v73(path, variables):
+    numbers = itertools.count()
+
     def put(group, name, value):
         if isinstance(value, dict):
             item = group.create_group(name)
@@ -49,7 +52,7 @@ def write_v73(path, variables):
                 put(item, field, entry)
         elif value.dtype == object:
             store = group.file.require_group("#refs#")
-            references = [put(store, str(len(store)), entry).ref for entry in value.T.flat]
+            references = [put(store, str(next(numbers)), entry).ref for entry in value.T.flat]
             item = group.create_dataset(name, value.T.shape, h5py.ref_dtype)
             item[...] = np.array(references, h5py.ref_dtype).reshape(value.T.shape)
         else:
@@ -269,16 +272,31 @@ def test_sizes_are_refused_before_anything_is_allocated():
         text = '{"format_version": 1, "kind": "design", "content": {"$array": "H.npy"}}'
         archive.writestr("cranopt.json", text)
         archive.writestr("H.npy", header.getvalue())
-    packed = zlib.compress(struct.pack("<II", 14, 3 * 10**9))
     start = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x00\x01IM"
-    Path("mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
+
+    def packed(size, array_class, length):
+        head = zlib.compress(struct.pack("<10I", 14, size, 6, 8, array_class, 0, 5, 8, length, 1))
+        return struct.pack("<II", 15, len(head)) + head
+
+    Path("mat").write_bytes(start + packed(3 * 10**9, 6, 1))
+    Path("mat in all").write_bytes(start + packed(8 * 10**8, 6, 10**8) * 3)
+    Path("mat of bytes").write_bytes(start + packed(10**9, 8, 10**9))
+    Path("mat of cells").write_bytes(start + packed(10**9, 1, 10**7))
     with h5py.File("hdf5", "w") as file:
         file.create_dataset("H", (10**4,) * 3, "f8", chunks=(9, 9, 9))
-    for name in ("npz", "mat", "hdf5"):
-        with pytest.raises(ValueError, match="too large"):
-            load_channels(name, axes=AXES)
-    with pytest.raises(ValueError, match="too large"):
-        load("saved")
+    Path("npy").write_bytes(header.getvalue())
+    for name, size in {"csv": 10**8 + 1, "any": 2 * 10**9 + 1}.items():
+        with Path(name).open("wb") as stream:
+            stream.write(b"1,2\n")
+            stream.truncate(size)
+    tracemalloc.start()
+    try:
+        for path in Path().iterdir():
+            with pytest.raises(ValueError, match="too large"):
+                load(path) if path.name == "saved" else load_channels(path, axes=AXES)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()
 
 
 def test_hdf5_stays_within_its_file():

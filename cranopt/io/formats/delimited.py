@@ -3,162 +3,107 @@
 import cmath
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from cranopt._support.notices import warn
-from cranopt.io.formats.cells import Row, parse_number, split_rows
-from cranopt.io.formats.variables import Array, Node, Variable, in_memory, join_parts
+from cranopt.io.formats.cells import AXIS_WORDS, Row, axis_of, parse_number, split_rows, words
+from cranopt.io.formats.margins import counting_lines, header_and_body, heads_labels, is_text
+from cranopt.io.formats.variables import Array, Node, in_memory, join_parts
 from cranopt.io.limits import FileError
 
-_AXIS_WORDS = {
-    "rx_antenna": "rxantenna rxant",
-    "user": "user ue rx receiver",
-    "rrh": "rrh ap bs site cell tx transmitter",
-    "antenna": "antenna ant txantenna txant",
-    "draw": "draw realisation realization sample trial batch",
-    "subcarrier": "subcarrier carrier sc frequency",
-    "time": "time symbol snapshot",
-}
-_AXES = {word: axis for axis, words in _AXIS_WORDS.items() for word in words.split()}
 _REAL_WORDS, _IMAGINARY_WORDS = {"re", "real"}, {"im", "imag", "imaginary"}
-_POLAR_WORDS = {"mag", "magnitude", "abs", "amplitude", "phase", "angle", "db"}
-_SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?\b", re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[\d\s.,()+*eEijIJ-]*\d[\d\s.,()+*eEijIJ-]*")
+_PHASE_WORDS = {"phase", "angle"}
+_DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])|(?-i:dB)", re.IGNORECASE)
 
 
 def read_table(text: str) -> dict[str, Node]:
     """Return the array in delimited text."""
     if text.lstrip().startswith(("{", "<")):
         raise FileError("is JSON or XML, not a table; save the array as .npy, .mat or CSV")
-    header, rows = _header_and_body(split_rows(text))
+    lines = split_rows(text)
+    header, rows = header_and_body([row for row in lines if row.filled])
     _require_one_decimal_mark(rows)
     index: dict[str, int] = {}
     for at, name in enumerate(header):
-        if (axis := _axis_of(name)) and index.setdefault(axis, at) != at:
+        if (axis := axis_of(name)) and index.setdefault(axis, at) != at:
             raise FileError(f"has two columns for the {axis} axis; remove one")
     names, matrix = _values(header, rows, index)
-    if not index:
-        return {"table": in_memory(matrix, "other")}
-    positions, shape = _positions(rows, index)
-    ordered = matrix[np.argsort(positions)].reshape(*shape, -1)
-    if len(index) == 1 and len(names) > 1:
-        return {"table": in_memory(ordered, "other")}
-    if len(set(names)) < len(names):
-        raise FileError("has several columns of values with one name; give each its own")
-    return {name: _named(ordered[..., at], tuple(index)) for at, name in enumerate(names)}
+    if len(index) > 1:
+        if len(set(names)) < len(names):
+            raise FileError("has several columns of values with one name; give each its own")
+        positions, shape = _positions(rows, index)
+        ordered = matrix[np.argsort(positions)].reshape(*shape, -1)
+        arrays = {name: ordered[..., at] for at, name in enumerate(names)}
+    else:
+        _remark_on_rows(lines, rows, index)
+        arrays = {names[0]: matrix[:, 0]} if index and len(names) == 1 else {"table": matrix}
+    return {
+        name: replace(
+            in_memory(array, "other"),
+            axes=tuple(index) if array.ndim == len(index) else None,
+            in_decibels=any(map(_DECIBELS.search, [name] if len(index) > 1 else names)),
+        )
+        for name, array in arrays.items()
+    }
 
 
-def _axis_of(name: str) -> str | None:
-    return _AXES.get("".join(word for word in _words(name) if word not in ("id", "index", "idx")))
+def _remark_on_rows(lines: list[Row], rows: list[Row], index: dict[str, int]) -> None:
+    """A matrix keeps the order of its rows. Say where its author may expect something else."""
+    if index:
+        if (np.diff(_positions(rows, index)[0]) < 0).any():
+            warn(f"the {next(iter(index))}s are not in ascending order; they keep the file's order")
+    elif blank := [row for row in lines if not row.filled and rows[0] < row < rows[-1]]:
+        warn(f"line {blank[0].line} has only empty cells; such lines are left out")
 
 
 def _values(header: list[str], rows: list[Row], index: dict[str, int]) -> tuple[list[str], Array]:
     """Return the names and the numbers of the columns that hold channels."""
+    columns = list(zip(*(row.cells for row in rows), strict=True))
     others = [at for at in range(len(header)) if at not in index.values()]
-    real = [at for at in others if _REAL_WORDS & set(_words(header[at]))]
-    imaginary = [at for at in others if _IMAGINARY_WORDS & set(_words(header[at]))]
+    # Blank margins are skipped, but a column with a title and no numbers is a lost one.
+    others = [at for at in others if any(columns[at]) or (header[at] and len(index) < 2)]
+
+    def is_label(at: int) -> bool:
+        titled = any(header) and heads_labels(header[at]) and all(map(str.isdecimal, columns[at]))
+        return titled or (any(columns[at]) and is_text(columns[at]))
+
+    labels = list(takewhile(is_label, others[:-1]))
+    others = others[len(labels) :]
+    notes = [at for at in others if any(columns[at]) and is_text(columns[at])]
+    numeric = [at for at in others if at not in notes] or others
+    real = [at for at in others if _REAL_WORDS & set(words(header[at]))]
+    imaginary = [at for at in others if _IMAGINARY_WORDS & set(words(header[at]))]
     if len(real) != len(imaginary):
         raise FileError(
             f"has {len(real)} real and {len(imaginary)} imaginary columns; they must pair up"
         )
-    filled = [at for at in others if any(row.cells[at] for row in rows)]
-    if len(filled) > 1 and _is_label(header, rows, filled[0]):
-        filled = filled[1:]
-    notes = [at for at in filled if _is_text(rows, at)]
-    numeric = [at for at in filled if at not in notes] or filled
     if real:
-        if not index and (rest := [header[at] for at in numeric if at not in real + imaginary]):
+        rest = [header[at] for at in numeric if at not in real + imaginary]
+        if rest and not index:
             raise FileError(
                 f"has the column {rest[0]!r} beside real and imaginary parts; remove it, or name "
-                f"it as one of {', '.join(_AXIS_WORDS)}"
+                f"it as one of {', '.join(AXIS_WORDS)}"
             )
         parts = join_parts(_numbers(rows, real), _numbers(rows, imaginary))
         return [header[at] for at in real], parts
     if not numeric:
         raise FileError("has no column of values; name it 'value', or 'real' and 'imag'")
-    if any(_POLAR_WORDS & set(_words(header[at])) for at in numeric):
+    if any(_PHASE_WORDS & set(words(header[at])) for at in numeric):
         raise FileError("holds magnitudes or phases; save complex values, or 'real' and 'imag'")
     if len(index) < 2:
-        # In a matrix, a column without numbers is a lost one, unless it is a margin.
-        headed = [at for at in others if header[at] and at not in notes]
-        numeric = [at for at in others if numeric[0] <= at <= max(numeric + headed)]
+        numeric = list(range(numeric[0], numeric[-1] + 1))
+        numeric = [at for at in numeric if at not in index.values()]
+        names = [tuple(row.cells[at] for at in (*labels, *index.values())) for row in rows]
+        if not names[0] or len(set(names)) < len(names):
+            places = [f"column {at + 1}" for at in numeric]
+            lines = [columns[at] for at in numeric]
+            numeric = numeric[counting_lines(lines, places, names, header[numeric[0]]) :]
         if notes and notes[-1] > numeric[-1]:
             warn(f"column {notes[-1] + 1} holds text and no number, so it is left out")
     return [header[at] for at in numeric], _numbers(rows, numeric)
-
-
-def _named(array: Array, axes: tuple[str, ...]) -> Variable:
-    return replace(in_memory(array, "other"), axes=axes)
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell]
-
-
-def _has_numbers(cells: Sequence[str]) -> bool:
-    return any(parse_number(cell) is not None for cell in cells)
-
-
-def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Set titles, comments and notes aside. A row that may be data is never one of them."""
-    data = [row for row in rows if not row.is_comment and _has_numbers(row.cells)]
-    if not data:
-        raise FileError("holds no table of numbers; entries look like 0.5, 1e-6 or 0.5-0.25i")
-    width = len(_filled(data[len(data) // 2]))
-
-    def is_text(row: Row) -> bool:
-        cells = _filled(row)
-        if row.is_comment or not (_has_numbers(cells) or all(map(_NUMBER_LIKE.fullmatch, cells))):
-            return True
-        return parse_number(cells[0]) is None and cells[0][0].isalpha() and len(cells) < width
-
-    start = next((at for at, row in enumerate(rows) if not is_text(row)), 0)
-    above = [row for row in rows[:start] if len(_filled(row)) >= max(width - 1, min(width, 2))]
-    above = [row for row in above if not row.is_comment or len(_filled(row)) == width]
-    # The header is the nearest row, unless a row of units stands under the one that names axes.
-    naming = [row for row in above if sum(bool(_axis_of(cell)) for cell in row.cells) > 1]
-    header = (naming or above)[-1].cells if above else []
-    body = [row for row in rows[start:] if not row.is_comment and row.cells != header]
-    while len(body) > 1 and width > 2 and len(_filled(body[-1])) == 1 and is_text(body[-1]):
-        body.pop()
-    if not header and len(body) > 1 and _counts_columns(body[0], body[1]):
-        if body[0].cells[0]:
-            warn(f"line {body[0].line} only numbers the columns, so it is read as a header")
-        header, body = body[0].cells, body[1:]
-    for row in body:
-        if _SUMMARY.match(_filled(row)[0]):
-            raise FileError(f"has a summary on line {row.line} ({_filled(row)[0]!r}); remove it")
-    length = max(len(header), *(len(row.cells) for row in body))
-    # R leaves the header of its row names out.
-    if header and len(header) == length - 1 and all(row.cells[-1] for row in body):
-        header = ["", *header]
-    padded = [row._replace(cells=row.cells + [""] * (length - len(row.cells))) for row in body]
-    return header + [""] * (length - len(header)), padded
-
-
-def _counts_columns(first: Row, second: Row) -> bool:
-    cells = _filled(first)
-    counts = any(cells == [str(at + base) for at in range(len(cells))] for base in (0, 1))
-    return counts and len(cells) > 1 and not all(map(str.isdigit, _filled(second)))
-
-
-def _is_text(rows: list[Row], column: int) -> bool:
-    cells = [row.cells[column] for row in rows]
-    return not _has_numbers(cells) and not any(map(_NUMBER_LIKE.fullmatch, cells))
-
-
-def _is_label(header: list[str], rows: list[Row], column: int) -> bool:
-    """Whether a column only names or counts the rows."""
-    unnamed = any(header) and header[column].lower() in ("", "#", "id", "index", "row", "no")
-    counts = all(row.cells[column].isdigit() for row in rows)
-    return (unnamed and counts) or _is_text(rows, column)
 
 
 def _require_one_decimal_mark(rows: list[Row]) -> None:
@@ -188,7 +133,8 @@ def _numbers(rows: list[Row], columns: list[int]) -> Array:
         for to, column in enumerate(columns):
             cell = row.cells[column]
             value = parse_number(cell)
-            if value is None or not cmath.isfinite(value):
+            # In decibels, -inf is a blocked path.
+            if value is None or not (cmath.isfinite(value) or value == -math.inf):
                 where = f"line {row.line}, column {column + 1}"
                 if cell:
                     raise FileError(
@@ -211,7 +157,7 @@ def _positions(rows: list[Row], index: dict[str, int]) -> tuple[Array, tuple[int
         if (first := lines.setdefault(place, row.line)) != row.line:
             raise FileError(
                 f"gives the same {', '.join(index)} on lines {first} and {row.line}; remove one, "
-                f"or name the column that tells them apart as one of {', '.join(_AXIS_WORDS)}"
+                f"or name the column that tells them apart as one of {', '.join(AXIS_WORDS)}"
             )
     if len(lines) < math.prod(shape):
         missing = next(place for place in np.ndindex(shape) if place not in lines)
@@ -226,18 +172,19 @@ def _positions(rows: list[Row], index: dict[str, int]) -> tuple[Array, tuple[int
 
 
 def _labels(rows: list[Row], axis: str, column: int) -> dict[str, int]:
-    """Rank a column's labels: numbers by value, and names in natural order (UE2 before UE10)."""
-    keys: dict[str, tuple[tuple[float, str], ...]] = {}
+    """Rank labels by their numbers if they differ in nothing else, and otherwise as they come."""
     for row in rows:
-        if not (cell := row.cells[column]):
+        if not row.cells[column]:
             raise FileError(f"has no {axis} on line {row.line}; fill it in")
-        if cell not in keys:
-            number = parse_number(cell)
-            words = re.findall(r"\d+|\D+", cell.lower())
-            keys[cell] = (
-                tuple((float(word), "") if word.isdecimal() else (0.0, word) for word in words)
-                if number is None
-                else ((number.real, ""),)
-            )
-    ranks = {key: rank for rank, key in enumerate(sorted(set(keys.values())))}
-    return {cell: ranks[key] for cell, key in keys.items()}
+    labels = list(dict.fromkeys(row.cells[column] for row in rows))
+    numbers = [number.real for number in map(parse_number, labels) if number is not None]
+    keys: list[tuple[float, ...]]
+    if len(numbers) == len(labels):
+        keys = [(number,) for number in numbers]
+    elif len({re.sub(r"\d+", "0", label.lower()) for label in labels}) == 1:
+        keys = [tuple(map(float, re.findall(r"\d+", label))) for label in labels]
+    else:
+        folded = {label: at for at, label in enumerate(dict.fromkeys(map(str.lower, labels)))}
+        keys = [(folded[label.lower()],) for label in labels]
+    ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+    return {label: ranks[key] for label, key in zip(labels, keys, strict=True)}

@@ -1,6 +1,7 @@
 """HDF5, and MATLAB v7.3, which is HDF5 with reversed axes. No other file is ever followed."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.io.formats.variables import Array, Cells, Node, numeric, refused
+from cranopt.io.formats.octave import NUMERIC_TYPE, refused_type
+from cranopt.io.formats.variables import Array, Cells, Node, Variable, numeric, refused
 from cranopt.io.limits import (
     MAX_BYTES,
     MAX_DEPTH,
@@ -20,6 +22,7 @@ from cranopt.io.limits import (
 )
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical")
+_IN_USE = re.compile("unable to lock file|already open for write", re.IGNORECASE)
 
 
 def read_hdf5(path: Path, resources: ExitStack, *, from_matlab: bool) -> dict[str, Node]:
@@ -45,6 +48,8 @@ def _naming_damage() -> Iterator[None]:
     except FileError:
         raise
     except (KeyError, OSError, OverflowError, RuntimeError, TypeError, ValueError) as error:
+        if _IN_USE.search(str(error)):
+            raise FileError("is in use: another program has it open for writing") from error
         if "truncated" in str(error):
             raise truncated("it is shorter than its header says") from error
         raise damaged(error) from error
@@ -55,6 +60,7 @@ class _Walk:
         self._h5py, self._file, self._parts = h5py, file, 0
 
     def group(self, group: Any, *, reverse: bool, depth: int) -> dict[str, Node]:
+        require_within(self._parts + len(group), MAX_PARTS, "datasets")
         return {
             str(name): self._node(group[name], reverse=reverse, depth=depth + 1)
             if isinstance(group.get(name, getlink=True), self._h5py.HardLink)
@@ -62,6 +68,24 @@ class _Walk:
             for name in group
             if name not in ("#refs#", "#subsystem#")
         }
+
+    def _octave(self, group: Any, depth: int) -> Node:
+        """Octave keeps each variable as a group with its "type" and its "value"."""
+        parts = self.group(group, reverse=True, depth=depth)
+        if not isinstance(group.get("type", getlink=True), self._h5py.HardLink):
+            raise damaged("a variable lacks its type")
+        kind, value = bytes(group["type"][()]).decode("ascii", "replace"), parts["value"]
+        if "OCTAVE_EMPTY_MATRIX" in group.attrs:
+            return refused("is empty")
+        if kind == "cell" and isinstance(value, dict):
+            sizes = value.pop("dims")
+            if not isinstance(sizes, Variable):
+                raise damaged("a cell array lacks its shape")
+            shape = tuple(int(size) for size in sizes.read()[::-1])
+            return Cells(shape, [value[name] for name in sorted(value, key=lambda at: int(at[1:]))])
+        return (
+            value if kind.endswith("struct") or NUMERIC_TYPE.fullmatch(kind) else refused_type(kind)
+        )
 
     def _node(self, item: Any, *, reverse: bool, depth: int) -> Node:
         self._parts += 1
@@ -71,8 +95,7 @@ class _Walk:
             return refused("is sparse; save full() of it")
         if isinstance(item, self._h5py.Group):
             if "OCTAVE_NEW_FORMAT" in item.attrs:
-                value = self.group(item, reverse=True, depth=depth)["value"]
-                return refused("is empty") if "OCTAVE_EMPTY_MATRIX" in item.attrs else value
+                return self._octave(item, depth)
             return self.group(item, reverse=reverse, depth=depth)
         if not isinstance(item, self._h5py.Dataset) or item.shape is None:
             return refused("does not hold numbers")
@@ -96,4 +119,4 @@ class _Walk:
                 array = np.asarray(item[()])
             return array.T if reverse else array
 
-        return numeric(shape, item.dtype, load, "matlab" if reverse else "other")
+        return numeric(shape, item.dtype, load, "matlab" if reverse else "hdf5")

@@ -10,7 +10,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -29,23 +29,38 @@ from cranopt.io.limits import (
 BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 _HEADER_BYTES = 128
 # Types of elements, and classes of arrays, as the format numbers them.
-_MATRIX, _COMPRESSED = 14, 15
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
-_COMPLEX_FLAG = 0x800
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+# This much of a variable, packed or not, holds its class and its shape.
+_PEEK_BYTES = 1024
+
+
+class _Stored(NamedTuple):
+    """Where a variable is in the file. `unpacked` is its size if it is compressed."""
+
+    offset: int
+    size: int
+    unpacked: int | None
 
 
 def read_mat(path: Path) -> dict[str, Node]:
     """Return the file's variables."""
-    content = memoryview(path.read_bytes())
-    header = bytes(content[:_HEADER_BYTES])
+    with path.open("rb") as stream:
+        return _read(stream, path.stat().st_size)
+
+
+def _read(stream: BinaryIO, file_size: int) -> dict[str, Node]:
+    header = stream.read(_HEADER_BYTES)
     if len(header) < _HEADER_BYTES:
         raise truncated("it ends within its header")
     if (order := BYTE_ORDERS.get(header[-4:])) is None:
         raise damaged("its header has no byte order")
     try:
         variables: dict[str, Node] = {}
-        for matrix in _matrices(content[_HEADER_BYTES:], order):
+        for stored in _survey(stream, file_size, order):
+            matrix = _unpack(stream, stored)
             _verify(matrix, order, depth=0)
             variables |= _load(header + struct.pack(f"{order}II", _MATRIX, len(matrix)) + matrix)
     except FileError:
@@ -55,25 +70,49 @@ def read_mat(path: Path) -> dict[str, Node]:
     return variables
 
 
-def _matrices(content: memoryview, order: str) -> Iterator[memoryview]:
-    unpacked = 0
-    while content:
-        if len(content) < 8:
+def _survey(stream: BinaryIO, file_size: int, order: str) -> list[_Stored]:
+    """Find the variables, and refuse what is too large from their first bytes alone."""
+    found, offset, total = [], _HEADER_BYTES, 0
+    while offset < file_size:
+        stream.seek(offset)
+        if len(start := stream.read(_PEEK_BYTES)) < 8:
             raise truncated("it ends within a variable")
-        kind, size = struct.unpack_from(f"{order}II", content)
-        body, content = content[8 : 8 + size], content[8 + size :]
-        if len(body) < size:
-            raise truncated(f"a variable has {len(body):,} bytes of {size:,}")
+        kind, size = struct.unpack_from(f"{order}II", start)
+        if (left := file_size - offset - 8) < size:
+            raise truncated(f"a variable has {left:,} bytes of {size:,}")
+        unpacked = None
         if kind == _COMPRESSED:
-            kind, size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))
-            require_within(unpacked := unpacked + size, MAX_BYTES, "bytes when unpacked")
-            stream = zlib.decompressobj()
-            body = memoryview(stream.decompress(body, size + 16))[8:]
-            if not stream.eof:
-                raise damaged("a compressed variable has the wrong length")
+            start = zlib.decompressobj().decompress(start[8:], _PEEK_BYTES)
+            kind, unpacked = struct.unpack_from(f"{order}II", start)
         if kind != _MATRIX:
             raise damaged(f"an element of type {kind} stands where a variable should")
-        yield body
+        require_within(total := total + (unpacked or size), MAX_BYTES, "bytes when unpacked")
+        if unpacked or size:
+            flags, _, kind, length = struct.unpack_from(f"{order}4I", start, 16)
+            if kind == _INT32:
+                _require_size(flags & 0xFF, struct.unpack_from(f"{order}{length // 4}I", start, 32))
+        found.append(_Stored(offset + 8, size, unpacked))
+        offset += 8 + size
+    return found
+
+
+def _require_size(array_class: int, shape: tuple[int, ...]) -> None:
+    if array_class in (_CELL, _STRUCT, _OBJECT):
+        require_within(math.prod(shape), MAX_PARTS, "cells or fields")
+    elif array_class != _SPARSE:
+        require_entries(shape)
+
+
+def _unpack(stream: BinaryIO, stored: _Stored) -> memoryview:
+    stream.seek(stored.offset)
+    body = stream.read(stored.size)
+    if stored.unpacked is None:
+        return memoryview(bytearray(body))
+    inflater = zlib.decompressobj()
+    body = inflater.decompress(body, stored.unpacked + 16)
+    if not inflater.eof:
+        raise damaged("a compressed variable has the wrong length")
+    return memoryview(bytearray(body))[8:]
 
 
 def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -106,15 +145,18 @@ def _verify(matrix: memoryview, order: str, depth: int) -> None:
         require_within(children + len(data), MAX_PARTS, "cells or fields")
     (flags,) = struct.unpack_from(f"{order}I", data[0])
     array_class = flags & 0xFF
+    if flags & _LOGICAL_FLAG and len(data) == 6:
+        # Octave gives a sparse logical the class of a dense one.
+        struct.pack_into(f"{order}I", data[0], 0, flags - array_class + _SPARSE)
+        array_class = _SPARSE
     if array_class == _OPAQUE:
         expected = (4, 1)
     else:
         shape = struct.unpack(f"{order}{len(data[1]) // 4}I", data[1])
-        require_entries(shape if array_class != _SPARSE else ())
+        _require_size(array_class, shape)
         if array_class == _CELL:
             expected = (3, math.prod(shape))
         elif array_class in (_STRUCT, _OBJECT):
-            require_within(math.prod(shape), MAX_PARTS, "cells or fields")
             fields = len(data[-1]) // max(1, struct.unpack(f"{order}I", data[-2])[0])
             expected = (5 + (array_class == _OBJECT), math.prod(shape) * fields)
         elif array_class == _FUNCTION:

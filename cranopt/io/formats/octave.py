@@ -11,7 +11,7 @@ from cranopt.io.limits import MAX_DEPTH, FileError, damaged, require_within, tru
 
 _KEY = re.compile(r"^[#%] *(\w+): *(.*)$", re.MULTILINE)
 _COMMENT = re.compile(r"^[#%].*$", re.MULTILINE)
-_NUMERIC = re.compile(r"(float )?(complex )?(u?int\d+ |bool )?(matrix|scalar)|bool")
+NUMERIC_TYPE = re.compile(r"(float )?(complex )?(u?int\d+ |bool )?(matrix|scalar)|bool")
 
 
 def read_octave(text: str) -> dict[str, Node]:
@@ -29,14 +29,31 @@ def read_octave(text: str) -> dict[str, Node]:
         raise damaged(error) from error
 
 
+def refused_type(kind: str) -> Node:
+    """Return the variable for one of Octave's types that is not read."""
+    advice = "; save full() of it" if kind.endswith("matrix") else ""
+    return refused(f"is of Octave's type {kind!r}{advice}")
+
+
 def _value(block: str, following: Iterator[str], depth: int) -> tuple[str, Node]:
     require_within(depth, MAX_DEPTH, "levels of nesting")
     name, _, rest = block.partition("\n")
     keys = {key: value.strip() for key, value in _KEY.findall(rest)}
     name, kind = name.strip(), keys["type"].removeprefix("global ")
-    if kind not in ("cell", "struct", "scalar struct") and not _NUMERIC.fullmatch(kind):
-        advice = "; save full() of it" if kind.endswith("matrix") else ""
-        return name, refused(f"is of Octave's type {kind!r}{advice}")
+
+    def children(count: int) -> Iterator[tuple[str, Node]]:
+        for _ in range(count):
+            if (child := next(following, None)) is None:
+                raise truncated(f"{name} lacks some of its entries")
+            yield _value(child, following, depth + 1)
+
+    if kind.endswith("struct"):
+        return name, dict(children(int(keys["length"])))
+    if kind != "cell" and not NUMERIC_TYPE.fullmatch(kind):
+        # An object's fields, and what a function has captured, are no variables of the file.
+        if not kind.endswith("string"):
+            list(children(int(keys.get("length", 0))))
+        return name, refused_type(kind)
 
     words = _COMMENT.sub("", rest).split()
     shape: tuple[int, ...] = (1, 1)
@@ -45,18 +62,8 @@ def _value(block: str, following: Iterator[str], depth: int) -> tuple[str, Node]
         shape, words = tuple(map(int, words[:axes])), words[axes:]
     elif kind == "cell" or kind.endswith("matrix"):
         shape = (int(keys["rows"]), int(keys["columns"]))
-
-    def children(count: int) -> Iterator[tuple[str, Node]]:
-        for _ in range(count):
-            if (child := next(following, None)) is None:
-                raise truncated(f"{name} lacks some of its entries")
-            yield _value(child, following, depth + 1)
-
     if kind == "cell":
         return name, Cells(shape, [node for _, node in children(math.prod(shape))])
-    if kind.endswith("struct"):
-        fields = dict(children(int(keys["length"])))
-        return name, fields
     if len(words) < math.prod(shape):
         raise truncated(f"{name} has {len(words):,} entries of {math.prod(shape):,}")
     # Octave writes a plain matrix by rows, and an array with "ndims" by columns.

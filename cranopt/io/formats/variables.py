@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cranopt.io.limits import FileError, require_entries
 
 Array: TypeAlias = NDArray[Any]
-Origin: TypeAlias = Literal["numpy", "matlab", "other"]
+Origin: TypeAlias = Literal["numpy", "matlab", "hdf5", "other"]
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
@@ -18,16 +18,16 @@ _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 class Variable:
     """An array, with its shape as its author sees it.
 
-    `axes` are the names that the file itself gives. `spare` lists the axes of length 1 that only
-    come from a cell's shape, if it is `in_cells`. `refusal` says why there is no array to read.
+    `axes` and `in_decibels` are what the file itself states. `cells` has the shapes of the nested
+    cell arrays from which the first axes come. `refusal` says why there is no array to read.
     """
 
     shape: tuple[int, ...]
     load: Callable[[], Array]
     origin: Origin
     axes: tuple[str, ...] | None = None
-    spare: tuple[int, ...] = ()
-    in_cells: bool = False
+    in_decibels: bool = False
+    cells: tuple[tuple[int, ...], ...] = ()
     refusal: str | None = None
 
     @property
@@ -110,9 +110,9 @@ def stack(shape: tuple[int, ...], entries: Sequence[Variable]) -> Variable:
         joined = np.stack([each.read() for each in entries])
         return joined.reshape(shape + first.shape, order="F")
 
-    spare = [axis for axis, length in enumerate(shape) if length == 1]
-    spare += [axis + len(shape) for axis in first.spare]
-    return Variable(shape + first.shape, load, first.origin, spare=tuple(spare), in_cells=True)
+    return replace(
+        first, shape=shape + first.shape, load=load, axes=None, cells=(shape, *first.cells)
+    )
 
 
 def pair(real: Variable, imaginary: Variable) -> Variable:
