@@ -49,8 +49,7 @@ def link_mask(value: object, _: Context) -> Any:
         return value
     if _is_inline_mask(value):
         return [[int(digit) for digit in "".join(row.split())] for row in value.split(",")]
-<<<<<<< HEAD
-    return _array_in(Path(value))
+    return read_sole_array(Path(value))
 
 
 def _is_inline_number(value: object) -> bool:
@@ -61,15 +60,7 @@ def array(value: object, context: Context) -> Any:
     """Read a number, a TOML array, or a file with one array in the library's order of axes."""
     if not isinstance(value, str):
         return value
-    return read.number(value, context) if _is_inline_number(value) else _array_in(Path(value))
-
-
-def _array_in(path: Path) -> Any:
-    with reading(path) as variables:
-        return np.asarray(choose(variables, None).read())
-=======
-    return read_sole_array(Path(value))
->>>>>>> ff43471 (wip)
+    return read.number(value, context) if _is_inline_number(value) else read_sole_array(Path(value))
 
 
 def names_a_file(setting: Setting, value: object) -> bool:
