@@ -12,7 +12,7 @@ import cranopt
 
 # One child runs every case. A refusal that comes after the work meets a cap instead.
 CHILD = """
-import json, resource, sys, warnings, zipfile
+import itertools, json, resource, sys, warnings, zipfile
 from pathlib import Path
 import numpy as np
 import cranopt, cranopt.solving.api
@@ -38,6 +38,11 @@ def npy(*shape):
         np.lib.format.write_array_header_1_0(stream, header)
     return "file"
 
+def endless():
+    items = []
+    items += [items, items]
+    return items
+
 def bomb():
     with zipfile.ZipFile("file", "w") as archive:
         archive.writestr("cranopt.json", "{}")
@@ -61,6 +66,25 @@ CASES = {
     "problem(1, 3, 2731)": "8,193 antennas in all, and the limit is 8,192",
     "problem(10**5, 10**4, 64)": "channels is too large",
     "cranopt.Design(ones(10**5, 10**4, 64), [1], [[1]])": "beamformers is too large",
+    "cranopt.Problem([[[1] * 500] * 500] * 500, noise_power=1, max_rrh_power=1)": "is too large",
+    "problem(2, 2, 2, min_rate=range(10**30))": "min_rate is too large",
+    "problem(2, 2, 2, weights=ones(10**10))": "weights is too large",
+    "problem(2, 2, 2, max_links_per_user=ones(10**10))": "max_links_per_user is too large",
+    "problem(2, 2, 2, allowed_links=[[1] * 10**5] * 10**5)": "allowed_links is too large",
+    "problem(2, 2, 2, protected_channels=ones(10**9, 2, 2))": "the limit is 8,192",
+    "problem(2, 2, 2, channel_error=endless())": "channel_error is too large",
+    "cranopt.Design(ones(1, 1, 1), ones(10**10), [[1]])": "rates is too large",
+    "cranopt.PowerModel.paper().replace(active_power=range(10**9))": "active_power is too large",
+    "cranopt.units.dbm_to_watts(ones(10**10))": "dbm is too large",
+    "cranopt.cell_free_problem(10**9)": "1,000,000,000 RRHs",
+    "cranopt.cell_free_problem(user_positions=ones(10**9, 2))": "1,000,000,000 users",
+    "cranopt.random_problem(seed=range(10**9))": "seed has 1,000,000,000 entries",
+    "cranopt.solve(problem(2, 2, 2), links=ones(10**5, 10**5))": "links is too large",
+    "cranopt.solve(problem(2, 2, 2), threads=100_000)": "threads must be at most 1,024",
+    "cranopt.solve_batch([], threads=100_000)": "threads must be at most 1,024",
+    "cranopt.solve_batch(problem(1, 1, 1), ones(10**9, 1, 1, 1))": "at most 1,000,000",
+    "cranopt.solve_batch(problem(9, 9, 9), ones(10**6, 9, 9, 9))": "at most 125,000,000",
+    "cranopt.solve_batch(itertools.repeat(problem(1, 1, 1)))": "at most 1,000,000",
     "cranopt.random_problem(10**9, 4)": "1,000,000,000 RRHs",
     "cranopt.random_problem(3, 10**9)": "1,000,000,000 users",
     "cranopt.random_problem(antennas=10**9)": "3,000,000,000 antennas",

@@ -1,5 +1,7 @@
 """How large a problem may be. docs/limits.md gives the reasons."""
 
+import os
+
 from cranopt._support.axes import CHANNEL_AXES
 
 MAX_USERS = 2048
@@ -7,7 +9,17 @@ MAX_RRHS = 2048
 # A complex matrix over all antennas then takes about 1 GB, and the channels a quarter of that.
 MAX_ANTENNAS = 8192
 MAX_PROTECTED_ROWS = MAX_ANTENNAS
+# Values for each user, RRH or protected receiver.
+MAX_LIST = MAX_PROTECTED_ROWS
+MAX_ENTRIES = 125 * 10**6
+MAX_DRAWS = 10**6
+MAX_THREADS = 1024
 MAX_PROGRAM_BYTES = 4 * 10**9
+
+
+def usable_threads(threads: int) -> int:
+    """Return how many threads to start. More than the processors would only take memory."""
+    return min(threads, os.cpu_count() or 1)
 
 
 def require_size(name: str, users: int, rrhs: int, antennas: int) -> None:

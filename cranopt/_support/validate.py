@@ -2,6 +2,8 @@
 
 import math
 import reprlib
+import sys
+from collections import deque
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any, TypeVar
@@ -11,10 +13,15 @@ from numpy.typing import NDArray
 
 from cranopt._support.arrays import Bools, Complexes, Floats
 from cranopt._support.axes import CHANNEL_AXES, LINK_AXES
-from cranopt._support.sizes import require_size
+from cranopt._support.sizes import MAX_ENTRIES, MAX_LIST, MAX_RRHS, MAX_USERS, require_size
 
 ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
 NameT = TypeVar("NameT", bound=str)
+
+_MOST_AXES = 32
+_MOST_LINKS = MAX_USERS * MAX_RRHS
+_PLAIN_NUMBERS = frozenset({bool, int, float, complex})
+_COMPLEX_ARRAY, _BOOLEAN_ARRAY = f"a complex array {CHANNEL_AXES}", f"a boolean array {LINK_AXES}"
 
 
 def read_only(array: ArrayT) -> ArrayT:
@@ -23,10 +30,18 @@ def read_only(array: ArrayT) -> ArrayT:
     return array
 
 
-def numbers(name: str, value: object, kinds: str, needs: str) -> NDArray[Any]:
-    """Return an array whose dtype is of one of these kinds. It is not yet a copy."""
-    if isinstance(value, np.ma.MaskedArray) and np.any(value.mask):
-        raise ValueError(f"{name} has masked entries; fill them first")
+def numbers(
+    name: str, value: object, kinds: str, needs: str, *, most: int = MAX_ENTRIES
+) -> NDArray[Any]:
+    """Return an array whose dtype is of one of these kinds. It is not yet a copy.
+
+    Every array from a user comes through here. Lists become an array of at most `most` entries.
+    """
+    if type(value) is not np.ndarray:
+        if not isinstance(value, np.ndarray):
+            _require_entries(name, _first_shape(value), most)
+        if _has_masked_entries(value):
+            raise ValueError(f"{name} has masked entries; fill them first")
     try:
         array = np.asarray(value)
     except ValueError:
@@ -36,15 +51,49 @@ def numbers(name: str, value: object, kinds: str, needs: str) -> NDArray[Any]:
     return array
 
 
-def reals(name: str, value: object) -> Floats:
+def _first_shape(value: object) -> tuple[int, ...]:
+    """Return the shape that nested lists have if all are like their first, without a copy."""
+    shape: list[int] = []
+    while isinstance(value, list | tuple | range) and value and len(shape) < _MOST_AXES:
+        # The slice keeps a range short enough for `len`.
+        shape.append(len(value[: sys.maxsize] if isinstance(value, range) else value))
+        value = value[0]
+    return (*shape, *(value.shape if isinstance(value, np.ndarray) else ()))
+
+
+def _require_entries(name: str, shape: tuple[int, ...], most: int) -> None:
+    if (entries := math.prod(shape)) > most:
+        raise ValueError(
+            f"{name} is too large: it has {entries:,} entries, and the limit is {most:,}"
+        )
+
+
+def _has_masked_entries(value: object) -> bool:
+    """Look inside lists too, where NumPy would drop a mask and keep the values under it."""
+    pending, seen = [value], set()
+    while pending:
+        item = pending.pop()
+        if isinstance(item, np.ma.MaskedArray) and np.any(item.mask):
+            return True
+        if isinstance(item, list | tuple | deque) and id(item) not in seen:
+            seen.add(id(item))
+            if not _PLAIN_NUMBERS.issuperset(map(type, item)):
+                pending.extend(item)
+    return False
+
+
+def reals(name: str, value: object, *, most: int = MAX_ENTRIES) -> Floats:
     """Return a read-only copy as float64."""
-    array = numbers(name, value, "iuf", "a real number or an array of them")
+    array = numbers(name, value, "iuf", "a real number or an array of them", most=most)
+    _require_entries(name, array.shape, most)
     return read_only(np.array(array, dtype=np.float64, order="C"))
 
 
 def complexes(name: str, value: object) -> Complexes:
     """Return a read-only copy of a [user, rrh, antenna] array as complex128."""
-    array = numbers(name, value, "iufc", f"a complex array {CHANNEL_AXES}")
+    if isinstance(value, list | tuple) and len(shape := _first_shape(value)) == len(CHANNEL_AXES):
+        require_size(name, *shape)
+    array = numbers(name, value, "iufc", _COMPLEX_ARRAY)
     if array.ndim != len(CHANNEL_AXES) or array.size == 0:
         raise ValueError(
             f"{name} must have three non-empty axes {CHANNEL_AXES}, got shape "
@@ -62,11 +111,12 @@ def require_finite(name: str, array: NDArray[Any], hint: str = "") -> None:
         raise ValueError(f"{name} must be finite, got {array[*index]} at {index}{hint}")
 
 
-def link_mask(name: str, value: object, shape: tuple[int, ...]) -> Bools:
+def link_mask(name: str, value: object, shape: tuple[int, ...] | None = None) -> Bools:
     """Return a read-only boolean copy of a [user, rrh] array of truth values, or of 0 and 1."""
-    array = numbers(name, value, "biuf", f"a boolean array {LINK_AXES}")
-    if array.shape != shape:
+    array = numbers(name, value, "biuf", _BOOLEAN_ARRAY, most=_MOST_LINKS)
+    if shape is not None and array.shape != shape:
         raise ValueError(f"{name} must have shape {LINK_AXES} = {shape}, got {array.shape}")
+    _require_entries(name, array.shape, _MOST_LINKS)
     mask = np.array(array, dtype=np.bool_, order="C")
     if array.dtype.kind != "b" and (mask != array).any():
         raise ValueError(
@@ -86,7 +136,7 @@ def quantity(
     if type(value) is float:
         checked = low = high = value
     else:
-        array = reals(name, value)
+        array = reals(name, value, most=MAX_LIST)
         if array.ndim > 1 or array.size == 0:
             raise ValueError(f"{name} must be one number or a flat list, got shape {array.shape}")
         low, high = float(array.min()), float(array.max())

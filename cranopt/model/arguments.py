@@ -9,7 +9,7 @@ import numpy as np
 
 from cranopt._support.arrays import Bools, Complexes, Floats, Integers
 from cranopt._support.axes import CHANNEL_AXES, LINK_AXES
-from cranopt._support.sizes import MAX_PROTECTED_ROWS
+from cranopt._support.sizes import MAX_LIST, MAX_PROTECTED_ROWS
 from cranopt._support.validate import (
     choice,
     complexes,
@@ -42,7 +42,7 @@ def _amount(**rules: bool) -> Callable[[str, object, Shape], float | Floats]:
 
 
 def _counts(name: str, value: object, _: Shape) -> int | Integers:
-    counts = reals(name, value)
+    counts = reals(name, value, most=MAX_LIST)
     if counts.ndim > 1 or counts.size == 0:
         raise ValueError(f"{name} must be one count or a flat list, got shape {counts.shape}")
     for wrong in counts[~((counts >= 1) & (counts == np.floor(counts)))]:
@@ -131,7 +131,7 @@ def _channel_error(name: str, value: object, shape: Shape) -> float | Floats:
             f"got shape {array.shape}"
         )
     variances = reals(name, array)
-    quantity(name, variances.ravel())
+    quantity(name, [variances.min(), variances.max()])
     return variances if variances.ndim else float(variances)
 
 

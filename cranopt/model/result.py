@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cranopt._support.arrays import Bools, Complexes, Floats, Integers
 from cranopt._support.frozen import Frozen
+from cranopt._support.sizes import MAX_LIST
 from cranopt._support.validate import complexes, link_mask, read_only, reals
 from cranopt._version import __version__
 from cranopt.model.objectives import Objective
@@ -90,7 +91,7 @@ class Design(Frozen):
 
     def __init__(self, beamformers: ArrayLike, rates: ArrayLike, links: ArrayLike) -> None:
         beamformers = complexes("beamformers", beamformers)
-        rates = reals("rates", rates)
+        rates = reals("rates", rates, most=MAX_LIST)
         if rates.shape != beamformers.shape[:1]:
             raise ValueError(
                 f"rates must have one value per user ({len(beamformers)}), got shape {rates.shape}"

@@ -31,6 +31,7 @@ _PILOT_POWER = 0.1
 _SITE_HEIGHT = 10.0
 _SHADOWING_DB = 4.0
 _HALF_CORRELATION_DISTANCE = 9.0
+_MOST_SYMBOLS = 10**9
 _JOULES_PER_BIT = 0.25e-9
 _RRHS, _USERS = DefaultCount(100), DefaultCount(40)
 
@@ -74,7 +75,7 @@ def cell_free_problem(
     """
     layout = checked_layout(rrhs, users, antennas, rrh_positions, user_positions)
     side = number("side", side, unlimited=False)
-    pilots, coherence = count("pilots", pilots), count("coherence", coherence)
+    pilots, coherence = count("pilots", pilots), count("coherence", coherence, most=_MOST_SYMBOLS)
     if pilots >= coherence:
         raise ValueError(
             f"pilots must be fewer than coherence, to leave symbols for data, got {pilots} and "

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cranopt._support.arrays import Complexes, Floats
-from cranopt._support.sizes import MAX_RRHS, require_size
+from cranopt._support.sizes import MAX_LIST, MAX_RRHS, require_size
 from cranopt._support.validate import count, numbers, require_finite
 from cranopt.model.geometry import Geometry
 
@@ -77,7 +77,7 @@ def checked_layout(
 def _counted(name: str, amount: int, positions_name: str, positions: object) -> tuple[int, Any]:
     if positions is None:
         return count(name, amount), None
-    array = numbers(positions_name, positions, "iuf", "rows of x and y, in metres")
+    array = numbers(positions_name, positions, "iuf", "rows of x and y, in metres", most=MAX_LIST)
     if array.ndim != 2 or array.shape[1] != 2 or not len(array):
         raise ValueError(
             f"{positions_name} must have a row of x and y for each, in metres, got shape "

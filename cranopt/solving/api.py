@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.interrupts import catching_interrupts
+from cranopt._support.sizes import usable_threads
 from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bounds import cheap, diagnosis, silence
 from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
@@ -63,7 +64,7 @@ def solve(
     node_limit
         The most boxes to examine.
     threads
-        How many threads may work on a proof.
+        How many threads may work on a proof; no more start than the machine has processors.
     links
         Boolean [user, rrh]: use exactly these links. The bound and the status then speak of
         the designs with these links.
@@ -167,7 +168,7 @@ def _run(
         rel_gap=request.rel_gap,
         time_limit=request.time_limit,
         node_limit=request.node_limit,
-        threads=request.threads,
+        threads=usable_threads(request.threads),
         callback=request.callback,
         initial=initial,
         keeps_history=request.history,

@@ -4,14 +4,15 @@ import dataclasses
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.axes import DRAW_AXES
 from cranopt._support.interrupts import catching_interrupts
-from cranopt._support.validate import count
+from cranopt._support.sizes import MAX_DRAWS, MAX_ENTRIES, MAX_THREADS, usable_threads
+from cranopt._support.validate import count, numbers
 from cranopt.model.fields import differences, values_of
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
@@ -131,7 +132,7 @@ def solve_batch(
     """
     request, threads = (
         _request("solve_batch", method, bound, history, arguments),
-        count("threads", threads),
+        usable_threads(count("threads", threads, most=MAX_THREADS)),
     )
     problems = _problems(problem, channels)
     for first in problems[:1]:
@@ -158,11 +159,16 @@ def _request(
 
 def _problems(problem: Problem | Iterable[Problem], channels: ArrayLike | None) -> list[Problem]:
     if isinstance(problem, Problem):
-        draws = np.asarray(channels)
+        if channels is None:
+            raise ValueError(f"channels must be given beside one problem, as {DRAW_AXES}")
+        draws = numbers("channels", channels, "iufc", f"a complex array {DRAW_AXES}")
         if draws.ndim != len(DRAW_AXES):
             raise ValueError(f"channels must have the axes {DRAW_AXES}, got shape {draws.shape}")
+        count("the number of draws in channels", len(draws), least=0, most=MAX_DRAWS)
+        count("the number of entries in channels", draws.size, least=0, most=MAX_ENTRIES)
         return [problem.replace(channels=draw) for draw in draws]
-    problems = list(problem) if isinstance(problem, Iterable) else [problem]
+    problems = list(islice(problem, MAX_DRAWS + 1)) if isinstance(problem, Iterable) else [problem]
+    count("the number of problems", len(problems), least=0, most=MAX_DRAWS)
     if channels is not None or not all(isinstance(each, Problem) for each in problems):
         raise TypeError(
             "problem must be a Problem with channels beside it, or several Problems alone"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.arrays import Bools
+from cranopt._support.sizes import MAX_THREADS
 from cranopt._support.validate import choice, count, link_mask, number
 from cranopt.conic import Backend, resolve_backend
 from cranopt.formulation.network import ON, Network, normalise
@@ -81,8 +82,8 @@ class Request:
             node_limit=math.inf
             if node_limit is None
             else min(count("node_limit", node_limit, least=0), 2**62),
-            threads=count("threads", threads),
-            links=links,
+            threads=count("threads", threads, most=MAX_THREADS),
+            links=None if links is None else link_mask("links", links),
             options=wanted() if options is None else options,
             callback=callback,
         )
