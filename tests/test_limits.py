@@ -18,7 +18,6 @@ import numpy as np
 import cranopt, cranopt.solving.api
 from cranopt.io.quantities import Context, power
 from cranopt.cli.settings import read_toml
-from cranopt.study.networks import grid_points
 
 def ones(*shape):
     return np.broadcast_to(1e-6, shape)
@@ -93,7 +92,13 @@ CASES = {
         f"cranopt.solve(problem(400, 100, 4), {method!r})": "the limit is 4 GB; use method='fast'"
         for method in ("exact", "dbrb", "penalty", "l0", "wmmse", "group_sparse")
     },
-    "grid_points(dict.fromkeys('abc', range(1000)), random=True)": "limit is 100,000",
+    "cranopt.sweep(grid=dict.fromkeys('abc', range(1000)))": "limit is 100,000",
+    "cranopt.sweep(grid={'users': range(1, 10**9)})": "999,999,999 points",
+    "cranopt.sweep(grid={'users': range(10**30)})": "limit is 100,000",
+    "cranopt.sweep(grid=dict.fromkeys(['users', 'rrhs'], range(1, 301)), draws=1000)": "90,000,000",
+    "cranopt.sweep({'weights': range(10**9)})": "weights has 1,000,000,000 entries",
+    "cranopt.sweep(channels=ones(10**9, 2, 2, 2))": "limit is 25,000,000",
+    "cranopt.sweep(workers=100_000)": "1,024",
     "cranopt.sweep(draws=10**12)": "limit is 25,000,000",
     "cranopt.load_channels(file(b'1,2', 2 * 10**9 + 1))": "limit is 2,000,000,000",
     "cranopt.load_channels(file(b'1,2,' * 2000, 10**8 + 1))": "limit is 100,000,000",

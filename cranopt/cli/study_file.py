@@ -1,148 +1,171 @@
 """Turn a study's TOML file into the arguments of `sweep`."""
 
 import dataclasses
-import importlib.util
-import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cranopt.cli.catalogue import GROUPS, MODEL, POWER, SOLVING, Group
-from cranopt.cli.inputs import model_arguments, objective_of, read_channels, solve_arguments
-from cranopt.cli.settings import Given, Settings, read_toml
+from cranopt.cli.catalogue import GROUPS, MODEL, POWER
+from cranopt.cli.inputs import model_arguments, objective_of, read_channels
+from cranopt.cli.settings import Settings, read_toml
+from cranopt.cli.study_methods import load_function, read_methods, settings_of
 from cranopt.io.layouts import LAYOUTS
-from cranopt.io.limits import naming, require_readable
+from cranopt.io.quantities import Context
 from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS
-from cranopt.study.networks import cross
+from cranopt.study.encoding import plain
+from cranopt.study.grid import grid_points, require_size
+from cranopt.study.networks import CHANNELS, HEXAGONAL, SCENARIOS, own_arguments, units_of
+from cranopt.study.typed import is_typed
 
-_SIZES = ("rrhs", "users")
-_KINDS = {"draws": int, "seed": int, "designs": bool, "store": str, "channels": str}
-_OWN_KEYS = (*_KINDS, *_SIZES, "grid", "methods")
+_KINDS = {
+    "draws": int,
+    "seed": int,
+    "designs": bool,
+    "store": str,
+    "channels": str,
+    "scenario": str,
+}
+_OWN_KEYS = (*_KINDS, "grid", "methods", "network")
+# The scenarios' own arguments, which are passed on as they stand.
+_SCENARIO_KEYS = {name for each in SCENARIOS for name in own_arguments(each)} - {"antennas"}
 
 
-def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
+def read_study(path: Path, draws: int | None = None) -> tuple[dict[str, Any], list[Path]]:
     """Return the arguments of `sweep`, and the files that they came from."""
     table = read_toml(path)
     own = {key: table.pop(key) for key in _OWN_KEYS if key in table}
+    sizes = _take_scenario_keys(table)
     _require_kinds(own, table, path)
-    settings = Settings.from_table(table, path)
+    own |= {} if draws is None else {"draws": draws}
+    settings, inputs = Settings.from_table(table, path), [path]
     arguments: dict[str, Any] = {
         name: own[name] for name in ("draws", "seed", "designs") if name in own
     }
-    base = {} if "channels" in own else PAPER_ARGUMENTS
-    network, grid = _network_and_grid(own.get("grid", {}), settings, base, path)
-    inputs = [path]
-    if "channels" in own:
-        inputs.append(path.parent / own["channels"])
-        layout = LAYOUTS.get(settings.get("layout"))
-        if layout and layout.scale_by == "noise_power" and "noise_power" in grid[0]:
+    methods = own.get("methods")
+    points = _points(own, len(methods) if isinstance(methods, list | dict) else 1, path)
+    if "channels" in own and "scenario" in own:
+        raise ValueError(f"{path} sets both channels and scenario; keep one")
+    scenario = CHANNELS if "channels" in own else own.get("scenario", HEXAGONAL)
+    if "channels" in own or scenario in SCENARIOS:
+        if "network" in own:
             raise ValueError(
-                f"{path} varies the noise, but its layout holds channels divided by one noise "
-                "power; vary max_rrh_power"
+                f"{path} has [network], which is for a scenario of your own; remove it"
             )
-        channels = read_channels(inputs[-1], settings, network | grid[0])
-        arguments["channels"] = channels.reshape(-1, *channels.shape[-3:])
+        network, grid, first = _network_and_grid(points, settings, scenario, path)
+        if "channels" in own:
+            inputs.append(path.parent / own["channels"])
+            arguments["channels"] = _channels(inputs[-1], settings, first, grid[0], path)
+        else:
+            network["scenario"] = scenario
+        arguments |= {"network": network | sizes, "grid": grid}
+    else:
+        function = _own_scenario(own, [*sizes, *settings.given], path, inputs)
+        arguments |= {"network": function, "grid": points}
     return arguments | {
-        "network": network | {name: own[name] for name in _SIZES if name in own},
-        "grid": grid,
-        "methods": _methods(own.get("methods"), settings, path),
+        "methods": read_methods(methods, settings, path, inputs),
         "objective": objective_of(settings),
         "store": path.parent / own.get("store", f"{path.stem}.study"),
     }, inputs
 
 
+def _take_scenario_keys(table: dict[str, Any]) -> dict[str, Any]:
+    keys = [key for key in table if key.replace("-", "_") in _SCENARIO_KEYS]
+    return {key.replace("-", "_"): table.pop(key) for key in keys}
+
+
 def _require_kinds(own: Mapping[str, Any], others: Mapping[str, Any], path: Path) -> None:
-    words = {int: "a whole number", bool: "true or false", str: "a file's name in quotes"}
+    words = {int: "a whole number", bool: "true or false", str: "a name in quotes"}
     for key, kind in _KINDS.items():
         if key in own and type(own[key]) is not kind:
             raise ValueError(f"{key} in {path} must be {words[kind]}, got {own[key]!r}")
     settings = {setting.name for group in GROUPS for setting in group.settings}
     for key in others.keys() - settings:
-        if close := get_close_matches(key.lower(), _OWN_KEYS, n=1, cutoff=0.8):
+        if close := get_close_matches(key.lower(), [*_OWN_KEYS, *_SCENARIO_KEYS], n=1, cutoff=0.8):
             raise ValueError(f"{path} has the unknown key {key!r}; did you mean {close[0]!r}?")
 
 
-def _settings_of(table: Mapping[str, Any], path: Path, owner: str, *groups: Group) -> Settings:
-    settings = Settings.from_table(table, path)
-    for name in settings.given.keys() - {each.name for group in groups for each in group.settings}:
-        raise ValueError(f"{path} has {name!r} under {owner}, where it cannot stand; move it")
-    return settings
+def _points(own: Mapping[str, Any], methods: int, path: Path) -> list[dict[str, Any]]:
+    grid = own.get("grid", {})
+    if not (
+        (isinstance(grid, dict) and all(isinstance(each, list) and each for each in grid.values()))
+        or (isinstance(grid, list) and grid and all(isinstance(each, dict) for each in grid))
+    ):
+        raise ValueError(
+            f"every key under [grid] in {path} must have a list of values, as in "
+            "fronthaul = [5, 10]; a key that does not vary belongs above the first table"
+        )
+    require_size(grid, own.get("draws", 1), methods)
+    return grid_points(grid)
 
 
-def _points(grid: object, path: Path) -> list[dict[str, Any]]:
-    if isinstance(grid, dict) and all(isinstance(each, list) and each for each in grid.values()):
-        return cross(grid)
-    if isinstance(grid, list) and grid and all(isinstance(each, dict) for each in grid):
-        return grid
-    raise ValueError(
-        f"every key under [grid] in {path} must have a list of values, as in fronthaul = [5, 10]; "
-        "a key that does not vary belongs above the first table"
-    )
+def _own_scenario(own: Mapping[str, Any], keys: list[str], path: Path, inputs: list[Path]) -> Any:
+    if ":" not in own["scenario"]:
+        raise ValueError(
+            f"scenario in {path} must be {', '.join(map(repr, SCENARIOS))} or a function such as "
+            f"'mine.py:network', got {own['scenario']!r}"
+        )
+    of_network = {each.name for each in (*MODEL.settings, *POWER.settings)} | _SCENARIO_KEYS
+    for key in (key for key in keys if key in of_network):
+        raise ValueError(
+            f"{path} sets {key}, but your scenario makes the network; to pass it to that "
+            "function, put it under [network] or [grid]"
+        )
+    if not isinstance(constants := own.get("network", {}), dict):
+        raise TypeError(f"network in {path} must be a table of your scenario's arguments")
+    return partial(load_function(own["scenario"], path.parent, inputs), **constants)
+
+
+def _channels(
+    file: Path, settings: Settings, model: Mapping[str, Any], varied: Mapping[str, Any], path: Path
+) -> Any:
+    layout = LAYOUTS.get(settings.get("layout"))
+    if layout and layout.scale_by == "noise_power" and "noise_power" in varied:
+        raise ValueError(
+            f"{path} varies the noise, but its layout holds channels divided by one noise "
+            "power; vary max_rrh_power"
+        )
+    channels = read_channels(file, settings, model)
+    return channels.reshape(-1, *channels.shape[-3:])
 
 
 def _network_and_grid(
-    grid: object, settings: Settings, base: Mapping[str, Any], path: Path
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Read each point in full, since a unit such as dBm/Hz ties one value to another."""
-    points = []
+    listed: list[dict[str, Any]], settings: Settings, scenario: str, path: Path
+) -> tuple[dict[str, Any], list[dict[str, Any]], dict[str, Any]]:
+    """Return what is shared, what varies, and all of the first point in the library's units.
+
+    Each point is read in full, since a unit such as dBm/Hz ties one value to another.
+    """
+    points, texts = [], []
     varied: dict[str, None] = {}
-    for point in _points(grid, path):
-        sizes = {name: point.pop(name) for name in _SIZES if name in point}
-        own = _settings_of(point, path, "[grid]", MODEL, POWER)
-        arguments = model_arguments(settings | own, base) | sizes
-        if "power" in arguments:
-            arguments |= dataclasses.asdict(arguments.pop("power"))
-        points.append(arguments)
+    for point in listed:
+        sizes = _take_scenario_keys(point)
+        own = settings_of(point, path, "[grid]", MODEL, POWER)
+        points.append(_flat_arguments(settings | own, scenario) | sizes)
+        # `sweep` reads these again, and keeps their units for tables and pictures.
+        texts.append({name: text for name, (text, _) in own.given.items() if is_typed(name, text)})
         varied |= dict.fromkeys(name for name in (*sizes, *own.given) if name != "preset")
-    first = points[0]
-    varied |= {name: None for each in points for name in first if each.get(name) != first[name]}
+    first = {name: plain(value) for name, value in points[0].items()}
+    varied |= {
+        name: None
+        for each in points[1:]
+        for name in first
+        if name not in varied and plain(each.get(name)) != first[name]
+    }
     network = {name: value for name, value in first.items() if name not in varied}
-    return network, [{name: each[name] for name in varied if name in each} for each in points]
+    grid = [{name: each[name] for name in varied if name in each} for each in points]
+    return network, [each | typed for each, typed in zip(grid, texts, strict=True)], points[0]
 
 
-def _methods(methods: object, settings: Settings, path: Path) -> dict[str, Any]:
-    if methods is None:
-        from cranopt.solving.request import Request
-
-        methods = [settings.get("method", Request.checked().method)]
-    elif "method" in settings.given:
-        raise ValueError(f"{path} sets both method and methods; keep methods")
-    if isinstance(methods, list) and all(isinstance(name, str) for name in methods):
-        methods = {name: {} for name in methods}
-    if not isinstance(methods, dict) or not all(isinstance(m, dict) for m in methods.values()):
-        raise ValueError(
-            f'methods in {path} must be a list of names, as in methods = ["exact", "fast"], or a '
-            "table [methods.LABEL] for each"
+def _flat_arguments(settings: Settings, scenario: str) -> dict[str, Any]:
+    has_own_power = scenario not in (HEXAGONAL, CHANNELS)
+    base = PAPER_ARGUMENTS if scenario == HEXAGONAL else {}
+    arguments = model_arguments(settings, units_of(scenario)._asdict() if has_own_power else base)
+    if (power := arguments.pop("power", None)) is None:
+        return arguments
+    if has_own_power and "preset" not in settings.given:
+        return arguments | settings.of(
+            POWER, Context(arguments["rate_unit"], arguments["bandwidth"])
         )
-    chosen = {}
-    for label, table in methods.items():
-        if "function" in table:
-            if len(table) > 1:
-                raise ValueError(f"[methods.{label}] in {path} takes no key beside function")
-            chosen[label] = _function(table["function"], path)
-        else:
-            named = Settings({"method": Given(label, f"methods in {path}")})
-            own = _settings_of(table, path, f"[methods.{label}]", SOLVING)
-            chosen[label] = solve_arguments(settings | named | own)
-    return chosen
-
-
-def _function(reference: object, path: Path) -> Any:
-    """Load ``file.py:name``. The file travels to the workers, so they need not have it."""
-    import cloudpickle
-
-    file, _, name = str(reference).rpartition(":")
-    source = (path.parent / file).absolute()
-    spec = importlib.util.spec_from_file_location(f"_cranopt_user_{source.stem}", source)
-    if spec is None or spec.loader is None:
-        raise ValueError(f'function in {path} must look like "mine.py:design", got {reference!r}')
-    with naming(source):
-        require_readable(source)
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(source.parent))
-    spec.loader.exec_module(module)
-    cloudpickle.register_pickle_by_value(module)
-    if not callable(function := getattr(module, name, None)):
-        raise ValueError(f"{source} has no function {name!r}")
-    return function
+    return arguments | dataclasses.asdict(power)

@@ -17,6 +17,7 @@ from cranopt.cli import options
 from cranopt.cli.exits import ExitCode, print_error, refusing_bad_input
 from cranopt.cli.study_file import read_study
 from cranopt.cli.terminal import make_console, printable, showing_warnings
+from cranopt.model.objectives import OBJECTIVES, Objective
 
 if TYPE_CHECKING:
     from cranopt.study import Results
@@ -37,16 +38,26 @@ def sweep(
     scheduler: Annotated[
         str | None, Option(help="Solve on this Dask scheduler's workers.", metavar="ADDRESS")
     ] = None,
-    output: Annotated[
-        list[Path] | None, _output("Write every row to .csv or .parquet.", "--output", "-o")
+    redo: Annotated[
+        list[str] | None,
+        Option(help="Discard this method's stored rows first. Repeatable.", metavar="LABEL"),
     ] = None,
-    summary: Annotated[Path | None, _output("Write the means to .csv or .parquet.")] = None,
+    output: Annotated[
+        list[Path] | None, _output("Write every row to .csv, .parquet or .mat.", "--output", "-o")
+    ] = None,
+    summary: Annotated[
+        Path | None, _output("Write the means to one of those, .tex or .md.")
+    ] = None,
+    outage: Annotated[
+        str, _output("Draws without a design, in means and pictures: drop or zero.", metavar="HOW")
+    ] = "drop",
     labels: Annotated[Path | None, _output("Write channels and designs to .npz or .mat.")] = None,
     label_method: Annotated[
         str | None, _output("Whose designs; by default the first method's.", metavar="LABEL")
     ] = None,
     label_point: Annotated[int, _output("At which point of the grid.", metavar="N")] = 0,
     plot: options.Plot = None,
+    plot_rates: Annotated[Path | None, _output("Draw the CDF of the users' rates.")] = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Run or resume a study: a grid of parameters, times channel draws, times methods."""
@@ -56,23 +67,26 @@ def sweep(
         (path, lambda results, path: results.rows.save(path)) for path in output or []
     ]
     if summary is not None:
-        writers.append((summary, lambda results, path: results.summary().save(path)))
+        writers.append((summary, lambda results, path: results.summary(outage=outage).save(path)))
     with showing_warnings():
         with refusing_bad_input():
-            arguments, inputs = read_study(file)
-            typed = {"draws": draws, "store": store, "workers": workers, "client": scheduler}
+            arguments, inputs = read_study(file, draws)
+            typed = {"redo": redo or None, "store": store, "workers": workers, "client": scheduler}
             arguments |= {name: value for name, value in typed.items() if value is not None}
+            _require_outage(outage, arguments["objective"])
             for path, _ in writers:
                 require_table_file(path)
             if labels is not None:
                 writers.append((labels, _labeller(labels, label_method, label_point, arguments)))
             if plot is not None:
-                writers.append((plot, _plotter(plot)))
+                writers.append((plot, _plotter(plot, outage, of_rates=False)))
+            if plot_rates is not None:
+                writers.append((plot_rates, _plotter(plot_rates, outage, of_rates=True)))
             _require_distinct(inputs, [arguments["store"], *(path for path, _ in writers)])
             results = _run(arguments, quiet=quiet)
         # Saving comes first, because printing can fail on a closed pipe.
         saved = [_saved(path, partial(write, results), quiet=quiet) for path, write in writers]
-    typer.echo(results.summary())
+    typer.echo(results.summary(outage=outage))
     raise typer.Exit(ExitCode.SUCCESS if all(saved) else ExitCode.NOT_SAVED)
 
 
@@ -91,12 +105,25 @@ def _labeller(
     return lambda results, path: results.export_labels(path, label or methods[0], point)
 
 
-def _plotter(path: Path) -> Callable[["Results", Path], None]:
-    from cranopt.plot import save, study_overview
+def _require_outage(outage: str, objective: Objective) -> None:
+    if choice("--outage", outage, ("drop", "zero")) == "zero" and OBJECTIVES[objective].minimises:
+        raise ValueError(f"--outage zero would reward failing under {objective}; leave it out")
+
+
+def _plotter(path: Path, outage: str, *, of_rates: bool) -> Callable[["Results", Path], None]:
+    from cranopt.plot import cdf, save, study_overview
+    from cranopt.plot._style import new_figure
     from cranopt.plot.files import require_picture
 
     require_picture(path)
-    return lambda results, path: save(path, study_overview(results))
+
+    def write(results: "Results", path: Path) -> None:
+        if of_rates:
+            save(path, cdf(results, "rates", ax=new_figure().subplots(), outage=outage))
+        else:
+            save(path, study_overview(results, outage=outage))
+
+    return write
 
 
 def _require_distinct(inputs: list[Path], outputs: list[Path]) -> None:
@@ -111,7 +138,8 @@ def _run(arguments: dict[str, Any], *, quiet: bool) -> "Results":
     try:
         return cranopt.sweep(**arguments, progress=not quiet)
     except KeyboardInterrupt:
-        notice = f"Interrupted. The finished rows are in {arguments['store']}; run again to resume."
+        again = "run again without --redo" if "redo" in arguments else "run again"
+        notice = f"Interrupted. The finished rows are in {arguments['store']}; {again} to resume."
         make_console(stderr=True).print(printable(notice), soft_wrap=True)
         raise typer.Exit(ExitCode.INTERRUPTED) from None
     except OSError as error:

@@ -1,36 +1,37 @@
 """`sweep` and `load_study`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import cloudpickle
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cranopt._support.atomic import PathLike, as_path
+from cranopt._support.notices import warn
 from cranopt._support.validate import choice, count
-from cranopt._version import __version__
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
-from cranopt.study.batch import Batch, Task
-from cranopt.study.contenders import Contender, Methods, contenders_of
-from cranopt.study.driver import Backlog, Pack, drive
-from cranopt.study.networks import Grid, check_points, grid_points, own_draws, shared_arguments
-from cranopt.study.plan import Plan, enter
-from cranopt.study.pools import check_client, open_pool
+from cranopt.study.batch import Task
+from cranopt.study.contenders import Methods, contenders_of, labelled
+from cranopt.study.driver import Backlog, drive, solve_alone
+from cranopt.study.grid import Grid, require_size
+from cranopt.study.packing import Packer
+from cranopt.study.plan import Plan, Study, enter
+from cranopt.study.pools import check_pool, open_pool
+from cranopt.study.problems import own_draws, problems_of, require_finite
 from cranopt.study.progress import showing_progress
 from cranopt.study.results import Results
-from cranopt.study.row import ERROR
+from cranopt.study.resume import require_same
+from cranopt.study.row import ERROR, OwnMethod, Row
+from cranopt.study.saver import Saver
 from cranopt.study.store import Store, writing
 
-# The results hold about 140 bytes for each solve, in one array.
-_MOST_SOLVES = 25_000_000
 _DEFAULT_DRAWS = 100
 
 
 def sweep(
-    network: Mapping[str, Any] | Problem | None = None,
+    network: Mapping[str, Any] | Callable[..., Problem] | Problem | None = None,
     *,
     grid: Grid | None = None,
     methods: Methods = "auto",
@@ -43,6 +44,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
+    redo: str | Sequence[str] | None = None,
     **arguments: Any,
 ) -> Results:
     """Solve every draw at every point of a grid with every method.
@@ -53,35 +55,42 @@ def sweep(
     Parameters
     ----------
     network
-        Arguments of `random_problem`, `Problem` and `PowerModel`, in one dict. With `channels`,
-        it may be a `Problem`, whose own channels are not used.
+        Arguments of `random_problem`, `Problem` and `PowerModel`, in one dict; with
+        ``"scenario": "cell_free"``, of `cell_free_problem`. A value may carry its unit, as in
+        "100Mbit/s". Or your own scenario, a ``function(seed, **point)`` that returns a `Problem`.
+        With `channels`, it may be a `Problem`, whose own channels are not used.
     grid
         Those of the same arguments that vary: a dict of lists for all their combinations, or a
         list of dicts for just these points.
     methods
-        A list of names and functions, or a dict of them by label. In a dict, a method may be a
-        dict of `solve`'s arguments, such as ``{"method": "l0", "options": L0Options(xi=2)}``.
-        A function takes a `Problem` and returns beamformers, a `Design`, a `Result` or None.
+        A list of names, functions and arrays, or a dict of them by label. In a dict, a method may
+        come with arguments, as in ``{"method": "l0", "options": L0Options(xi=2)}``. A function
+        takes a `Problem` and returns beamformers, a `Design`, a `Result` or None. An array holds
+        beamformers [draw, user, rrh, antenna], or those for each point of the grid.
     draws, seed
-        Draw d is ``random_problem(seed=(seed, d))``. By default 100, or all of `channels`.
+        Draw d is the scenario's problem for ``seed=(seed, d)``. By default 100, or as many as
+        `channels` or an array of beamformers holds.
     channels
         Your own draws: complex [draw, user, rrh, antenna].
     objective
-        "energy_efficiency", "sum_rate" or "min_power".
+        As in `solve`.
     store
         A file that keeps the rows. The same call resumes it, and more draws, points or methods
         extend it. Any other change is refused.
     designs
-        False keeps only the rows' numbers.
+        False keeps only the rows' numbers and the users' rates.
     workers
         How many local processes solve; by default one per core. 1 solves in this process.
     client
         In place of `workers`: a ``dask.distributed.Client``, or a scheduler's address.
     progress
         Whether to show progress on stderr.
+    redo
+        The labels of methods whose stored rows are discarded first.
     **arguments
-        ``rel_gap``, ``time_limit``, ``node_limit``, ``backend`` or ``threads``, for each of our
-        methods that does not set its own.
+        For each method that does not set its own: ``time_limit``; for ours ``rel_gap``,
+        ``node_limit``, ``backend`` and ``threads``; for yours ``repair=True``, which passes a
+        design that breaks a limit through `repair`.
 
     Examples
     --------
@@ -89,41 +98,28 @@ def sweep(
     >>> results.summary()["mean"].shape
     (2,)
     """
-    random = channels is None
-    own = None if channels is None else own_draws(channels, draws)
-    draws = count("draws", _DEFAULT_DRAWS if draws is None else draws) if own is None else len(own)
-    seed, objective = count("seed", seed, least=0), choice("objective", objective, Objective)
-    points = grid_points(grid, random=random)
-    shared = shared_arguments(network, points[0], random=random)
-    check_points(shared, points, seed, own)
-    contenders = contenders_of(methods, objective, arguments)
-    if (solves := draws * len(points) * len(contenders)) > _MOST_SOLVES:
-        raise ValueError(
-            f"the study is too large: {solves:,} solves, and the limit is {_MOST_SOLVES:,}; "
-            "lower draws, or split it into studies with different seeds"
-        )
-    _check_pool(workers, client)
-    hows = [each.how if workers == 1 else _pickled(each) for each in contenders]
-    facts = {
-        "network": shared,
-        "grid": sorted(points[0]),
-        "objective": objective,
-        "seed": seed if random else 0,
-        "channel_shape": None if own is None else list(own.shape[1:]),
-        "designs": bool(designs),
-    }
-    with writing(None if store is None else as_path(store)) as opened:
-        plan = enter(opened, facts, points, contenders, draws, own)
-        done = plan.count_done(opened)
-        if left := plan.size - done:
-            with (
-                open_pool(workers, client, left) as pool,
-                showing_progress(done, plan.size, shown=progress) as advance,
-            ):
-                backlog = Backlog(plan.missing(opened), left)
-                drive(backlog, _packer(plan, hows, own), pool, opened, advance)
+    check_pool(workers, client)
+    study = _checked(network, grid, methods, draws, seed, channels, objective, arguments)
+    study = study._replace(designs=bool(designs), redo=_labels(redo))
+    packer = Packer(study, travels=workers != 1)
+    with (
+        writing(None if store is None else as_path(store)) as opened,
+        Saver(opened) as saver,
+        open_pool(workers, client, saver.add_early) as pool,
+    ):
+
+        def solve_again(task: Task, label: str) -> Row:
+            return solve_alone(packer.stored_solve(opened, task, label), pool)
+
+        require_same(opened, study, solve_again)
+        plan = enter(opened, study)
+        reused = plan.count_done(opened)
+        with showing_progress(reused, plan.size, opened.name, shown=progress) as advance:
+            backlog = Backlog(plan.missing(opened), plan.size - reused)
+            drive(backlog, partial(packer.new_solves, opened, plan), pool, saver, advance)
     _warn_of_errors(opened, plan)
-    return Results(opened, plan)
+    _warn_of_versions(opened, plan, study)
+    return Results(opened, plan, reused)
 
 
 def load_study(path: PathLike) -> Results:
@@ -132,44 +128,45 @@ def load_study(path: PathLike) -> Results:
     return Results(store, Plan.whole(store))
 
 
-def _check_pool(workers: int | None, client: object) -> None:
-    if workers is not None:
-        count("workers", workers)
-    if client is not None:
-        if workers is not None:
-            raise ValueError("workers counts local processes, so leave it out with a cluster")
-        check_client(client)
+def _checked(
+    network: object,
+    grid: Grid | None,
+    methods: Methods,
+    draws: int | None,
+    seed: int,
+    channels: ArrayLike | None,
+    objective: str,
+    arguments: Mapping[str, Any],
+) -> Study:
+    own = None if channels is None else own_draws(channels, draws)
+    draws = len(own) if own is not None else None if draws is None else count("draws", draws)
+    by_label, goal = labelled(methods), choice("objective", objective, Objective)
+    require_size(grid, draws or 1, len(by_label))
+    contenders = contenders_of(by_label, goal, arguments)
+    arrays = {each.label: each.beamformers for each in contenders if each.beamformers is not None}
+    draws = draws or min((array.shape[-4] for array in arrays.values()), default=_DEFAULT_DRAWS)
+    require_size(grid, draws, len(by_label))
+    if own is not None:
+        require_finite(own)
+    seed = count("seed", seed, least=0)
+    networks, points = problems_of(network, grid, seed if own is None else 0, own)
+    for label, array in arrays.items():
+        for index, point in enumerate(points):
+            problem = networks.problem(point.given, 0, None if own is None else own[0])
+            needed = (len(points), max(draws, array.shape[-4]), *problem.channels.shape)
+            if array.shape != needed[-array.ndim :]:
+                raise ValueError(
+                    f"methods[{label!r}] has the shape {array.shape}, but point {index} needs "
+                    f"[draw, user, rrh, antenna] = {needed[1:]}, or {needed} with the points first"
+                )
+    return Study(networks, points, own, draws, contenders, goal, designs=True, redo=[])
 
 
-def _pickled(contender: Contender) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(contender.how))
-    except Exception as error:
-        raise TypeError(
-            f"methods[{contender.label!r}] cannot be sent to a worker ({error}); create that "
-            "object inside the function, or pass workers=1"
-        ) from error
-
-
-def _packer(plan: Plan, hows: list[Any], channels: NDArray[Any] | None) -> Pack:
-    methods = dict(zip(plan.labels, hows, strict=True))
-    arguments = {number: plan.facts["network"] | point for number, point in plan.points.items()}
-
-    def pack(tasks: list[Task], seconds: float) -> Batch:
-        draws = {task.draw for task in tasks}
-        return Batch(
-            tasks=tasks,
-            arguments={task.point: arguments[task.point] for task in tasks},
-            channels={} if channels is None else {d: np.array(channels[d]) for d in draws},
-            methods={task.method: methods[task.method] for task in tasks},
-            seed=plan.facts["seed"],
-            objective=plan.facts["objective"],
-            designs=plan.facts["designs"],
-            seconds=seconds,
-            version=__version__,
-        )
-
-    return pack
+def _labels(redo: object) -> list[str]:
+    labels = [] if redo is None else [redo] if isinstance(redo, str) else redo
+    if not isinstance(labels, list | tuple | set) or not all(isinstance(x, str) for x in labels):
+        raise TypeError(f"redo must list the labels of methods, such as ['net'], got {redo!r}")
+    return list(labels)
 
 
 def _warn_of_errors(store: Store, plan: Plan) -> None:
@@ -183,4 +180,19 @@ def _warn_of_errors(store: Store, plan: Plan) -> None:
             f"with {error}; each has a row with its error",
             RuntimeWarning,
             stacklevel=3,
+        )
+
+
+def _warn_of_versions(store: Store, plan: Plan, study: Study) -> None:
+    ours = {each.label for each in study.contenders if not isinstance(each.how, OwnMethod)}
+    query = f"SELECT DISTINCT version, method FROM solves WHERE {plan.condition} ORDER BY 1, 2"
+    labels: dict[str, list[str]] = {}
+    for version, method in list(store.select(query)):
+        if plan.labels[method] in ours:
+            labels.setdefault(version, []).append(plan.labels[method])
+    if len(labels) > 1:
+        parts = " and ".join(f"{version} ({', '.join(each)})" for version, each in labels.items())
+        warn(
+            f"{store.name} mixes rows of cranopt {parts}, and a method may have changed in "
+            "between; the column version tells them apart, and redo= solves a method again"
         )

@@ -3,6 +3,7 @@
 import functools
 import pickle
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 from cranopt._version import __version__
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
-from cranopt.study.networks import Arguments, build_problem
-from cranopt.study.row import Row, error_row, solve_row
+from cranopt.study.encoding import decode_problem, encode_problem
+from cranopt.study.networks import FUNCTION, Arguments, Networks
+from cranopt.study.row import OwnMethod, Row, error_row, solve_row
 
 
 class Task(NamedTuple):
@@ -23,53 +25,70 @@ class Task(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Some tasks, and all that they need. A worker starts none of them after `seconds`."""
+    """Some tasks, and all that they need. A worker starts none of them after `seconds`.
+
+    Methods and the user's scenario may come pickled. `problems` stand in for that scenario.
+    """
 
     tasks: list[Task]
-    arguments: dict[int, Arguments]
+    networks: Networks
+    points: dict[int, Arguments]
     channels: dict[int, NDArray[Any]]
+    problems: dict[tuple[int, int], str]
     methods: dict[int, Any]
-    seed: int
+    beamformers: dict[Task, NDArray[Any]]
     objective: Objective
     designs: bool
     seconds: float
     version: str
 
 
-def run_batch(batch: Batch) -> list[Row]:
-    """Return the rows of the first tasks: at least one, and as many as there is time for."""
+def run_batch(batch: Batch, report: Callable[[Task, Row], object]) -> list[Row]:
+    """Return the rows of the first tasks: at least one, and as many as there is time for.
+
+    Each is also reported before the next task starts, since that one may never end.
+    """
     if batch.version != __version__:
         raise RuntimeError(
             f"a worker has cranopt {__version__}, but the study runs on {batch.version}; "
             "install the same version everywhere"
         )
-    methods = {
-        number: _unpacked(how) if isinstance(how, bytes) else how
-        for number, how in batch.methods.items()
-    }
+    methods = {number: _unpacked(how) for number, how in batch.methods.items()}
+    networks = batch.networks._replace(function=_unpacked(batch.networks.function))
 
     @functools.lru_cache(maxsize=1)
-    def problem_of(draw: int, point: int) -> Problem:
-        return build_problem(batch.arguments[point], batch.seed, draw, batch.channels.get(draw))
+    def problem_of(draw: int, point: int) -> tuple[Problem, str | None]:
+        if (draw, point) in batch.problems:
+            return decode_problem(batch.problems[draw, point]), None
+        problem = networks.problem(batch.points[point], draw, batch.channels.get(draw))
+        return problem, encode_problem(problem) if networks.scenario == FUNCTION else None
 
     rows, deadline = [], time.perf_counter() + batch.seconds
-    for draw, point, method in batch.tasks:
+    for task in batch.tasks:
+        text = None
         try:
-            row = solve_row(methods[method], problem_of(draw, point), batch.objective)
+            problem, text = problem_of(task.draw, task.point)
+            how, beamformers = methods[task.method], batch.beamformers.get(task)
+            row = solve_row(how, problem, batch.objective, beamformers)
         except (Exception, SystemExit) as error:  # noqa: BLE001 - a failed solve is a row
             row = error_row(error)
-        rows.append(row if batch.designs else row._replace(design=None))
-        if time.perf_counter() >= deadline:
+        rows.append(row._replace(design=row.design if batch.designs else None, problem=text))
+        if len(rows) == len(batch.tasks) or time.perf_counter() >= deadline:
             break
+        report(task, rows[-1])
     return rows
 
 
+def _unpacked(item: Any) -> Any:
+    return _loaded(item) if isinstance(item, bytes) else item
+
+
 @functools.lru_cache(maxsize=64)
-def _unpacked(content: bytes) -> Any:
-    """Load a method that the driver pickled, and get its kernels ready."""
-    how = pickle.loads(content)
-    if not callable(how):
+def _loaded(content: bytes) -> Any:
+    """Load what the driver pickled, and get the kernels of a method of ours ready."""
+    item = pickle.loads(content)
+    if not (callable(item) or isinstance(item, OwnMethod)):
         from cranopt.solving.api import warm_up
 
-        warm_up(how)
-    return how
+        warm_up(item)
+    return item

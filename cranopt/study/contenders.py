@@ -1,89 +1,102 @@
 """The methods of a study, ours and the user's, each under its label."""
 
 import inspect
+import math
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from cranopt._support.validate import choice
+import numpy as np
+from numpy.typing import NDArray
+
+from cranopt._support.validate import choice, number
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
-from cranopt.study.fingerprint import fingerprint
-from cranopt.study.networks import plain
+from cranopt.study.encoding import plain
+from cranopt.study.fingerprint import bound_settings, chosen_settings, fingerprint
+from cranopt.study.problems import stacked
+from cranopt.study.row import OwnMethod
 
-Function: TypeAlias = Callable[[Problem], object]
-Methods: TypeAlias = (
-    str | Function | Sequence[str | Function] | Mapping[str, str | Function | Mapping[str, Any]]
-)
+Method: TypeAlias = str | Callable[[Problem], object] | NDArray[Any]
+Methods: TypeAlias = Method | Sequence[Method] | Mapping[str, Method | Mapping[str, Any]]
 
-SHARED_ARGUMENTS = ("backend", "rel_gap", "time_limit", "node_limit", "threads")
-_OWN_ARGUMENTS = ("method", *SHARED_ARGUMENTS, "links", "options")
+FUNCTION, BEAMFORMERS = "function", "beamformers"
+_SOLVE_ARGUMENTS = ("backend", "rel_gap", "time_limit", "node_limit", "threads")
+_BEAMFORMER_AXES = "[draw, user, rrh, antenna] or [point, draw, user, rrh, antenna]"
 
 
 class Contender(NamedTuple):
-    """`how` is a `Request` or the user's function.
+    """`how` is a `Request` or an `OwnMethod`.
 
     A store compares the `description`: every setting, and under "chosen" the names of those that
-    are not at their defaults.
+    are not at their defaults. `beamformers` is the user's array, if the method is one.
     """
 
     label: str
     how: Any
     description: dict[str, Any]
+    beamformers: NDArray[Any] | None = None
+
+
+def labelled(methods: Methods) -> dict[str, Any]:
+    """Return the methods by label, in whichever form they were given."""
+    if isinstance(methods, Mapping):
+        return dict(methods)
+    found = {}
+    is_list = isinstance(methods, Sequence) and not isinstance(methods, str)
+    for method in methods if is_list else [methods]:  # type: ignore[union-attr]
+        unnamed = BEAMFORMERS if hasattr(method, "__array__") else None
+        label = method if isinstance(method, str) else getattr(method, "__name__", unnamed)
+        if label is None or label in found:
+            raise ValueError(
+                f"methods needs a label of its own for {reprlib.repr(method)}; "
+                "pass a dict, as in {'label': method}"
+            )
+        found[label] = method
+    return found
 
 
 def contenders_of(
-    methods: Methods, objective: Objective, shared: Mapping[str, Any]
+    methods: Mapping[str, Any], objective: Objective, shared: Mapping[str, Any]
 ) -> list[Contender]:
     """Check every method and its arguments."""
     for name in shared:
-        if name not in SHARED_ARGUMENTS:
+        if name not in (*_SOLVE_ARGUMENTS, "repair"):
             raise TypeError(
                 f"sweep takes no argument {name!r}; a parameter of the network belongs in network "
                 "or grid, and a method's options or links in methods"
             )
     contenders = []
-    for label, method in _labelled(methods).items():
+    for label, method in methods.items():
         if not isinstance(label, str) or not label:
             raise TypeError(f"each label in methods must be some text, got {label!r}")
+        own = {"method": label, **method} if isinstance(method, Mapping) else {"method": method}
         try:
-            contenders.append(_contender(label, method, objective, shared))
+            is_ours = not (callable(own["method"]) or _is_array(own["method"]))
+            made = _ours(label, own, shared, objective) if is_ours else _users(label, own, shared)
         except (TypeError, ValueError) as error:
             raise type(error)(f"methods[{label!r}]: {error}") from None
+        contenders.append(made)
     if not contenders:
         raise ValueError("methods is empty; name at least one, such as 'fast'")
     return contenders
 
 
-def _labelled(methods: Methods) -> Mapping[str, Any]:
-    if isinstance(methods, Mapping):
-        return methods
-    labelled = {}
-    is_list = isinstance(methods, Sequence) and not isinstance(methods, str)
-    for method in methods if is_list else [methods]:  # type: ignore[union-attr]
-        label = method if isinstance(method, str) else getattr(method, "__name__", None)
-        if label is None or label in labelled:
-            raise ValueError(
-                f"methods needs a label of its own for {reprlib.repr(method)}; "
-                "pass a dict, as in {'label': method}"
-            )
-        labelled[label] = method
-    return labelled
+def _is_array(method: object) -> bool:
+    return not isinstance(method, str) and (
+        isinstance(method, list | tuple) or hasattr(method, "__array__")
+    )
 
 
-def _contender(
-    label: str, method: object, objective: Objective, shared: Mapping[str, Any]
+def _ours(
+    label: str, own: Mapping[str, Any], shared: Mapping[str, Any], objective: Objective
 ) -> Contender:
-    if callable(method):
-        _require_one_argument(method)
-        description = {"method": "function", "code": fingerprint(method), "chosen": ["code"]}
-        return Contender(label, method, description)
     from cranopt.solving.request import Request
 
-    own = method if isinstance(method, Mapping) else {"method": method}
     for name in own:
-        choice("each argument", name, _OWN_ARGUMENTS)
-    request = Request.checked(objective=objective, **{"method": label, **shared, **own})
+        choice("each argument", name, ("method", *_SOLVE_ARGUMENTS, "links", "options"))
+    arguments = {name: shared[name] for name in shared if name != "repair"} | dict(own)
+    request = Request.checked(objective=objective, **arguments)
     settings, defaults = _settings(request), _settings(Request.checked(method=request.method))
     chosen = [name for name, value in settings.items() if value != defaults.get(name)]
     return Contender(label, request, settings | {"chosen": chosen})
@@ -91,7 +104,28 @@ def _contender(
 
 def _settings(request: Any) -> dict[str, Any]:
     settings = {"method": request.method, "backend": request.backend_name, "links": None}
+    settings["backend_settings"] = chosen_settings(request.backend)
     return dict(plain(settings | request.recorded_options()))
+
+
+def _users(label: str, own: Mapping[str, Any], shared: Mapping[str, Any]) -> Contender:
+    for name in own:
+        choice("each argument of your own method", name, ("method", "time_limit", "repair"))
+    arguments = {**shared, **own}
+    method, limit = arguments["method"], arguments.get("time_limit")
+    if not isinstance(repair := arguments.get("repair", False), bool | np.bool_):
+        raise TypeError(f"repair must be True or False, got {repair!r}")
+    limit = math.inf if limit is None else number("time_limit", limit, positive=False)
+    description: dict[str, Any] = {"repair": bool(repair), "chosen": ["repair"] * bool(repair)}
+    if not callable(method):
+        array = stacked(BEAMFORMERS, method, _BEAMFORMER_AXES, most_axes=5)
+        description["method"] = BEAMFORMERS
+        return Contender(label, OwnMethod(None, limit, bool(repair)), description, array)
+    _require_one_argument(method)
+    description |= {"method": FUNCTION, "code": fingerprint(method)}
+    description["bound_settings"] = bound_settings(method)
+    description["chosen"] += ["code", "bound_settings"]
+    return Contender(label, OwnMethod(method, limit, bool(repair)), description)
 
 
 def _require_one_argument(function: Callable[..., object]) -> None:
@@ -103,3 +137,8 @@ def _require_one_argument(function: Callable[..., object]) -> None:
         raise TypeError(
             f"the function must take one Problem ({error}); bind others with functools.partial"
         ) from None
+
+
+def beamformers_at(array: NDArray[Any], index: int) -> NDArray[Any]:
+    """Return [draw, user, rrh, antenna] for the grid's point of this index."""
+    return np.asarray(array[index]) if array.ndim == 5 else array

@@ -1,6 +1,6 @@
 """Hand a study's missing solves to a pool in batches, and store what comes back."""
 
-import time
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -9,7 +9,7 @@ from typing import TypeAlias
 from cranopt.study.batch import Batch, Task
 from cranopt.study.pools import Pool
 from cranopt.study.row import ERROR, Row
-from cranopt.study.store import Store
+from cranopt.study.saver import SAVE_SECONDS, Saver
 
 Pack: TypeAlias = Callable[[list[Task], float], Batch]
 
@@ -19,8 +19,11 @@ _BATCHES_PER_SECOND = 200
 _LARGEST_BATCH = 256
 # What building and checking a problem add to its solve.
 _HANDLING_SECONDS = 5e-4
-_SAVE_SECONDS = 0.5
-_DIED = Row(ERROR, error="the worker died in this solve, twice: a crash, or too little memory")
+_DIED = Row(
+    ERROR,
+    error="the worker died in this solve, twice: a crash, too little memory, or compiled code "
+    "that outran time_limit",
+)
 
 
 class Backlog:
@@ -56,7 +59,7 @@ class Backlog:
         done = list(zip(tasks, rows, strict=False))
         for task, row in done:
             self._suspects.discard(task)
-            cost = _HANDLING_SECONDS + (0.0 if row.status == ERROR else row.seconds)
+            cost = _HANDLING_SECONDS + (0.0 if math.isnan(row.seconds) else row.seconds)
             self._seconds[task[1:]] = 0.8 * self._seconds.get(task[1:], cost) + 0.2 * cost
         self._put_back(tasks[len(rows) :])
         return done
@@ -75,35 +78,41 @@ class Backlog:
 
 
 def drive(
-    backlog: Backlog, pack: Pack, pool: Pool, store: Store, advance: Callable[[int], None]
+    backlog: Backlog, pack: Pack, pool: Pool, saver: Saver, advance: Callable[[int], None]
 ) -> None:
-    """Run until the backlog is empty. However that ends, the rows that came back are stored."""
+    """Run until the backlog is empty."""
     flying: dict[Future[list[Row]], list[Task]] = {}
-    unsaved: list[tuple[Task, Row]] = []
-    save_at = 0.0
+    while True:
+        capacity = pool.capacity()
+        seconds = max(_BATCH_SECONDS, capacity / _BATCHES_PER_SECOND)
+        while len(flying) < capacity and (tasks := backlog.take(seconds, capacity)):
+            flying[pool.submit(pack(tasks, 2 * seconds))] = tasks
+        if not flying:
+            return
+        for future in wait(flying, SAVE_SECONDS, FIRST_COMPLETED).done:
+            tasks, rows = flying.pop(future), _rows_of(future, pool)
+            done = backlog.lose(tasks) if rows is None else backlog.finish(tasks, rows)
+            saver.add(done)
+            advance(len(done))
+        saver.raise_failure()
+
+
+def solve_alone(batch: Batch, pool: Pool) -> Row:
+    """Return the row of a batch's one task."""
+    future = pool.submit(batch)
+    while not wait([future], SAVE_SECONDS).done:
+        pool.capacity()  # notices a cluster that has gone
+    return (_rows_of(future, pool) or [_DIED])[0]
+
+
+def _rows_of(future: Future[list[Row]], pool: Pool) -> list[Row] | None:
+    """Return a finished batch's rows, or None if its worker died."""
     try:
-        while True:
-            capacity = pool.capacity()
-            seconds = max(_BATCH_SECONDS, capacity / _BATCHES_PER_SECOND)
-            while len(flying) < capacity and (tasks := backlog.take(seconds, capacity)):
-                flying[pool.submit(pack(tasks, 2 * seconds))] = tasks
-            if not flying:
-                return
-            for future in wait(flying, _SAVE_SECONDS, FIRST_COMPLETED).done:
-                tasks = flying.pop(future)
-                try:
-                    done = backlog.finish(tasks, future.result())
-                except pool.deaths:
-                    done = backlog.lose(tasks)
-                except CancelledError:
-                    raise ConnectionError(
-                        "the cluster cancelled the work or went away; the finished rows are "
-                        "stored, so run the study again to resume"
-                    ) from None
-                unsaved += done
-                advance(len(done))
-            if unsaved and time.monotonic() >= save_at:
-                store.add_rows(unsaved)
-                unsaved, save_at = [], time.monotonic() + _SAVE_SECONDS
-    finally:
-        store.add_rows(unsaved)
+        return future.result()
+    except pool.deaths:
+        return None
+    except CancelledError:
+        raise ConnectionError(
+            "the cluster cancelled the work or went away; the finished rows are stored, so run "
+            "the study again to resume"
+        ) from None

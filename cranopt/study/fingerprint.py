@@ -1,14 +1,17 @@
 """Recognise a user's function again in a later process, and notice that it was edited."""
 
+import dataclasses
 import functools
 import hashlib
 import inspect
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from types import CodeType
 from typing import Any
 
 import numpy as np
+
+from cranopt.study.encoding import plain
 
 
 def fingerprint(function: Any) -> str:
@@ -16,17 +19,51 @@ def fingerprint(function: Any) -> str:
 
     Lists, dicts and the functions that it calls are left out: they may hold changing state.
     """
-    return hashlib.sha256("\n".join(_facts(function)).encode()).hexdigest()[:16]
+    parts = ([part] if isinstance(part, str) else _constants(part) for part in _parts(function))
+    text = "\n".join(line for lines in parts for line in lines)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _facts(function: Any) -> Iterator[str]:
+def bound_settings(function: Any) -> dict[str, Any]:
+    """Return the settings of our options and back ends that a callable is bound to or reads."""
+    return {
+        str(name): settings
+        for part in _parts(function)
+        if not isinstance(part, str)
+        for name, value in part.items()
+        if _holds_settings(type(value)) and (settings := chosen_settings(value))
+    }
+
+
+def _holds_settings(kind: type) -> bool:
+    return kind.__module__.startswith("cranopt.options.") or (
+        kind.__module__.startswith("cranopt.conic.") and not dataclasses.is_dataclass(kind)
+    )
+
+
+def chosen_settings(item: object) -> dict[str, Any]:
+    """Return the simple arguments that an object keeps under their own names, but for defaults."""
+    try:
+        parameters = inspect.signature(type(item)).parameters
+    except ValueError:  # built-in types have no signature
+        return {}
+    values = {name: plain(getattr(item, name, None)) for name in parameters}
+    return {
+        name: value
+        for name, value in values.items()
+        if isinstance(value, int | float | str) and value != parameters[name].default
+    }
+
+
+def _parts(function: Any) -> Iterator[str | Mapping[Any, Any]]:
+    """Yield a callable's code as text, and the values that it reads by name."""
     function = inspect.unwrap(function)
     if isinstance(function, functools.partial):
-        yield from _facts(function.func)
-        yield from _constants(dict(enumerate(function.args)) | function.keywords)
+        yield from _parts(function.func)
+        yield dict(enumerate(function.args)) | function.keywords
     elif inspect.ismethod(function):
-        yield from _facts(function.__func__)
-        yield from _constants(getattr(function.__self__, "__dict__", {}))
+        yield from _parts(function.__func__)
+        yield getattr(function.__self__, "__dict__", {})
     elif inspect.isfunction(function):
         codes = list(_nested(function.__code__))
         try:
@@ -34,12 +71,12 @@ def _facts(function: Any) -> Iterator[str]:
         except OSError:
             yield from (f"{c.co_code.hex()} {c.co_names} {_constant(c.co_consts)}" for c in codes)
         names = {name for code in codes for name in code.co_names if not name.startswith("__")}
-        yield from _constants({name: function.__globals__.get(name) for name in names})
-        yield from _constants(inspect.getclosurevars(function).nonlocals)
-        yield from _constants(dict(enumerate(function.__defaults__ or ())))
-        yield from _constants(function.__kwdefaults__ or {})
+        yield {name: function.__globals__.get(name) for name in names}
+        yield inspect.getclosurevars(function).nonlocals
+        yield dict(enumerate(function.__defaults__ or ()))
+        yield function.__kwdefaults__ or {}
     elif inspect.ismethod(function.__call__):
-        yield from _facts(function.__call__)
+        yield from _parts(function.__call__)
     else:
         yield getattr(function, "__qualname__", type(function).__qualname__)
 

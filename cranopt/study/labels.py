@@ -8,14 +8,14 @@ import numpy as np
 from cranopt._support.arrays import Complexes
 from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
 from cranopt._support.validate import choice
-from cranopt.model.fields import FIELDS, value_of
+from cranopt.model.fields import FIELDS, value_of, values_of
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design
 from cranopt.study.row import Row
 
 VERSION = 2
 # These belong to a draw. Any other field is written once, unless the draws differ in it.
-_BY_DRAW = ("channels",)
+_BY_DRAW = ("channels", "channel_error", "protected_channels")
 _LARGEST_MATLAB_ARRAY = 2**31 - 1024
 
 
@@ -54,8 +54,15 @@ def write_labels(
         name: np.empty((len(draws), *value.shape), value.dtype)
         for name, value in _label(*first).items()
     }
+    shapes = {name: array.shape[1:] for name, array in arrays.items()}
     for index, draw in enumerate(draws):
-        for name, value in _label(*solve_of(draw)).items():
+        label = _label(*solve_of(draw))
+        if {name: value.shape for name, value in label.items()} != shapes:
+            raise ValueError(
+                f"draws {draws[0]} and {draw} differ in their sizes or in which limits they have, "
+                "so they do not fit one array; write them apart, with draws="
+            )
+        for name, value in label.items():
             arrays[name][index] = value
     for name in FIELDS.keys() & arrays.keys():
         if name not in _BY_DRAW and (arrays[name] == arrays[name][0]).all():
@@ -75,7 +82,8 @@ def _label(problem: Problem, row: Row, design: Design | None) -> dict[str, Any]:
     if design is None:
         blank = np.full_like(problem.channels, np.nan)
         design = Design(blank, blank[:, 0, 0].real, np.zeros_like(problem.allowed_links))
-    fields = {name: value_of(problem, name) for name in FIELDS}
+    fields = {name: value_of(problem, name) for name in FIELDS if name not in _BY_DRAW}
+    fields |= values_of(problem)
     label = {name: np.asarray(value) for name, value in fields.items() if value is not None}
     label |= {
         "beamformers": canonical_phase(problem.channels, design.beamformers),

@@ -1,174 +1,148 @@
-"""The problems of a study: shared arguments, the grid's points, and the draws."""
+"""Where a study's problems come from: a scenario of ours, the user's channels, or a function."""
 
 import dataclasses
+import functools
 import inspect
-import itertools
-import math
 import reprlib
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from cranopt._support.axes import DRAW_AXES
-from cranopt._support.validate import choice, count
+from cranopt._support.validate import choice
+from cranopt.io.quantities import Context
 from cranopt.model.power import PowerModel
 from cranopt.model.problem import Problem
+from cranopt.scenarios.cell_free import cell_free_arguments, cell_free_problem
 from cranopt.scenarios.hexagonal import PAPER_ARGUMENTS, random_problem
+from cranopt.study.encoding import plain
 
-# Flat arguments of `random_problem`, `Problem` and `PowerModel`, as values that JSON can hold.
+# Flat arguments of a scenario, `Problem` and `PowerModel`, as values that a store can hold.
 Arguments: TypeAlias = dict[str, Any]
-Grid: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
-_SIZES = ("rrhs", "users")
+HEXAGONAL, CHANNELS, FUNCTION = "hexagonal", "channels", "function"
+SCENARIOS: dict[str, Callable[..., Problem]] = {
+    HEXAGONAL: random_problem,
+    "cell_free": cell_free_problem,
+}
 _POWER = tuple(field.name for field in dataclasses.fields(PowerModel))
-_PROBLEM = tuple(
-    field.name
-    for field in dataclasses.fields(Problem)
-    if field.init and field.name not in ("channels", "geometry")
-)
-_RANDOM_DEFAULTS = {"rrhs": 3, "users": 4, "antennas": 2, **PAPER_ARGUMENTS}
-_MOST_POINTS = 100_000
+_PROBLEM = {
+    name: parameter.default
+    for name, parameter in inspect.signature(Problem).parameters.items()
+    if name not in ("channels", "geometry")
+}
 
 
-def plain(value: Any) -> Any:
-    """Turn arrays, tuples and NumPy's scalars into lists and Python's scalars."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {name: plain(entry) for name, entry in value.items()}
-    return [plain(entry) for entry in value] if isinstance(value, list | tuple | range) else value
+class Networks(NamedTuple):
+    """What all problems of a study share. `function` is the user's scenario, if there is one."""
+
+    scenario: str
+    shared: Arguments
+    seed: int
+    function: Any = None
+
+    def problem(self, point: Arguments, draw: int, channels: NDArray[Any] | None = None) -> Problem:
+        """Return the problem of one draw at one point."""
+        seed = self.seed, draw
+        if self.scenario == FUNCTION:
+            return _called(self.function, seed, point)
+        arguments = self.shared | point
+        constants = {name: arguments.pop(name) for name in _POWER if name in arguments}
+        if constants:
+            arguments["power"] = self._power(arguments).replace(**constants)
+        if channels is not None:
+            return Problem(channels, **arguments)
+        return SCENARIOS[self.scenario](seed=seed, **arguments)
+
+    def _power(self, arguments: Arguments) -> PowerModel:
+        """Return the scenario's own power model, which may depend on its other arguments."""
+        if self.scenario in (HEXAGONAL, CHANNELS):
+            return PowerModel.paper()
+        model: PowerModel = cell_free_arguments(arguments["antennas"], arguments["rate_unit"])[
+            "power"
+        ]
+        return model
 
 
-def identity(point: Arguments) -> tuple[Any, ...]:
-    """Return a hashable key, under which 5 and 5.0 are the same value."""
+def _called(function: Callable[..., object], seed: tuple[int, int], point: Arguments) -> Problem:
+    by_name = "seed" in inspect.signature(function).parameters
+    problem = function(seed=seed, **point) if by_name else function(seed, **point)
+    if not isinstance(problem, Problem):
+        raise TypeError(f"network must return a Problem, got {reprlib.repr(problem)}")
+    return problem
 
-    def frozen(value: Any) -> Any:
-        return tuple(map(frozen, value)) if isinstance(value, list) else value
 
-    return tuple((name, frozen(point[name])) for name in sorted(point))
+def scenario_of(network: object, *, has_channels: bool) -> tuple[str, Arguments]:
+    """Return which scenario `sweep`'s first argument asks for, and the arguments that it sets."""
+    if callable(network):
+        if has_channels:
+            raise ValueError("network is a function, which draws its own channels; leave them out")
+        function: object = network
+        bound = {}
+        if isinstance(network, functools.partial) and not network.args:
+            function, bound = network.func, network.keywords
+        ours = [name for name, each in SCENARIOS.items() if each is function]
+        return (ours[0], dict(bound)) if ours else (FUNCTION, {})
+    if isinstance(network, Problem) and has_channels:
+        network = {name: value for name, value in network._arguments().items() if name in _PROBLEM}
+    if not isinstance(network, Mapping | None):
+        raise TypeError(
+            "network must be a dict of arguments, such as {'rrhs': 3, 'users': 4}, a function that "
+            f"returns a Problem, or a Problem with channels= beside it, "
+            f"got {type(network).__name__}"
+        )
+    given = dict(network or {})
+    if not has_channels:
+        return choice("scenario", given.pop("scenario", HEXAGONAL), SCENARIOS), given
+    return CHANNELS, given
 
 
-def without_defaults(arguments: Arguments) -> Arguments:
-    """Drop what `Problem` would assume anyway, so that a new argument changes no stored study."""
-    parameters = inspect.signature(Problem).parameters
+@functools.cache
+def own_arguments(scenario: str) -> Arguments:
+    """Return the arguments that a scenario of ours names itself, with their defaults."""
+    if scenario not in SCENARIOS:
+        return {}
+    parameters = inspect.signature(SCENARIOS[scenario]).parameters.values()
     return {
-        name: value
-        for name, value in arguments.items()
-        if name not in parameters or value != parameters[name].default
+        each.name: int(each.default) if isinstance(each.default, int) else each.default
+        for each in parameters
+        if each.name != "seed" and each.kind != each.VAR_KEYWORD
     }
 
 
-def _flatten(owner: str, given: Mapping[str, Any], *, random: bool) -> Arguments:
-    names = (*_SIZES * random, *_PROBLEM, *_POWER)
+@functools.cache
+def units_of(scenario: str) -> Context:
+    """Return the unit of rate and the bandwidth that a scenario has unless they are set."""
+    if scenario not in SCENARIOS:
+        return Context()
+    smallest = SCENARIOS[scenario](rrhs=1, users=1)
+    return Context(smallest.rate_unit, smallest.bandwidth)
+
+
+def defaults_of(scenario: str) -> Arguments:
+    """Return the defaults that a store writes out, so that naming one changes nothing."""
+    defaults = {"rate_unit": units_of(scenario).rate_unit} | own_arguments(scenario)
+    if scenario in (HEXAGONAL, CHANNELS):
+        defaults = plain(dataclasses.asdict(PowerModel.paper())) | defaults
+    return defaults | (PAPER_ARGUMENTS if scenario == HEXAGONAL else {})
+
+
+def without_defaults(scenario: str, arguments: Arguments) -> Arguments:
+    """Drop what `Problem` would assume anyway, so that a new argument changes no stored study."""
+    assumed = _PROBLEM if scenario in (HEXAGONAL, CHANNELS) else {}
+    return {name: value for name, value in arguments.items() if value != assumed.get(name)}
+
+
+def flatten(owner: str, given: Mapping[str, Any], scenario: str) -> Arguments:
+    """Check the names, and put a power model's constants beside the other arguments."""
+    names = dict.fromkeys((*own_arguments(scenario), *_PROBLEM, *_POWER))
     flat = {}
     for name, value in given.items():
-        if name in _SIZES and not random:
+        if name not in names and scenario == CHANNELS and name in ("rrhs", "users", "scenario"):
             raise ValueError(f"{owner} sets {name}, which the channels fix; slice the channels")
-        flat[choice(f"each name in {owner}", name, names)] = plain(value)
+        flat[choice(f"each name in {owner}", name, names)] = plain(value, name)
     if (power := flat.pop("power", None)) is None:
         return flat
     if not isinstance(power, PowerModel):
         raise TypeError(f"power in {owner} must be a PowerModel, got {type(power).__name__}")
     return dict(plain(dataclasses.asdict(power))) | flat
-
-
-def shared_arguments(network: object, varied: Arguments, *, random: bool) -> Arguments:
-    """Return the arguments that all points share, with the defaults written out."""
-    if isinstance(network, Problem) and not random:
-        network = {name: value for name, value in network._arguments().items() if name in _PROBLEM}
-    if not isinstance(network, Mapping | None):
-        raise TypeError(
-            "network must be a dict of arguments, such as {'rrhs': 3, 'users': 4}, or a Problem "
-            f"with channels= beside it, got {type(network).__name__}"
-        )
-    arguments: Arguments = plain(dataclasses.asdict(PowerModel.paper())) | {"rate_unit": "nat"}
-    arguments |= _RANDOM_DEFAULTS if random else {}
-    arguments |= _flatten("network", network or {}, random=random)
-    for name in ("noise_power", "max_rrh_power"):
-        if name not in arguments | varied:
-            raise ValueError(f"your own channels need {name}, in W; set it in network or grid")
-    return {
-        name: value for name, value in arguments.items() if name not in varied and value is not None
-    }
-
-
-def cross(axes: Mapping[str, Sequence[Any]]) -> list[Arguments]:
-    """Return every combination of the axes' values, unless there are too many to list."""
-    if (size := math.prod(map(len, axes.values()))) > _MOST_POINTS:
-        raise ValueError(
-            f"grid is too large: {size:,} points, and the limit is {_MOST_POINTS:,}; "
-            "vary fewer values"
-        )
-    return [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
-
-
-def grid_points(grid: Grid | None, *, random: bool) -> list[Arguments]:
-    """Return the points: the product of a dict's lists, or the entries of a list of dicts."""
-    if grid is None or isinstance(grid, Mapping):
-        axes = {name: plain(values) for name, values in (grid or {}).items()}
-        for name, values in axes.items():
-            if not isinstance(values, list) or not values:
-                raise ValueError(
-                    f"grid[{name!r}] must be a list of one value or more, got {values!r}; "
-                    "a value that does not vary belongs in network"
-                )
-        grid = cross(axes)
-    if not (isinstance(grid, Sequence) and grid and all(isinstance(p, Mapping) for p in grid)):
-        raise TypeError(
-            f"grid must be a dict of lists, or a list of dicts, got {reprlib.repr(grid)}"
-        )
-    points = [_flatten("grid", point, random=random) for point in grid]
-    for point in points:
-        if point.keys() != points[0].keys():
-            raise ValueError(
-                f"every point of grid must set the same names, got {list(points[0])} and "
-                f"{list(point)}"
-            )
-    if "rate_unit" in points[0]:
-        raise ValueError("grid cannot vary rate_unit, as rows share one unit; set it in network")
-    return points
-
-
-def check_points(
-    shared: Arguments, points: list[Arguments], seed: int, channels: NDArray[Any] | None
-) -> None:
-    """Build the first draw of every point, so that bad input stops a study before it starts."""
-    seen = set()
-    for point in points:
-        try:
-            build_problem(shared | point, seed, 0, None if channels is None else channels[0])
-        except (TypeError, ValueError) as error:
-            if not point:
-                raise
-            raise type(error)(f"at the grid point {point}: {error}") from None
-        if identity(point) in seen:
-            raise ValueError(f"grid has the point {point} twice; remove one")
-        seen.add(identity(point))
-
-
-def own_draws(channels: ArrayLike, draws: int | None) -> NDArray[Any]:
-    """Return the first `draws` of the user's channels, without copying them."""
-    array = np.asarray(channels)
-    if array.ndim != len(DRAW_AXES) or array.size == 0 or array.dtype.kind not in "iufc":
-        raise ValueError(
-            f"channels must be complex {DRAW_AXES}, got {array.dtype} of shape {array.shape}"
-        )
-    if draws is not None and count("draws", draws) > len(array):
-        raise ValueError(f"draws is {draws}, but channels holds only {len(array)}; leave draws out")
-    for draw, entry in enumerate(array[:draws]):
-        if not np.isfinite(entry).all():
-            raise ValueError(f"channels[{draw}] holds NaN or inf; use 0 for a blocked path")
-    return array[:draws]
-
-
-def build_problem(
-    arguments: Arguments, seed: int, draw: int, channels: NDArray[Any] | None
-) -> Problem:
-    """Return one draw's problem: on these channels, or else on the random ones of its number."""
-    power = PowerModel(**{name: arguments[name] for name in _POWER if name in arguments})
-    others = {name: value for name, value in arguments.items() if name not in _POWER}
-    if channels is None:
-        return random_problem(seed=(seed, draw), power=power, **others)
-    return Problem(channels, power=power, **others)

@@ -1,25 +1,54 @@
-"""Enter a study in its store, or refuse it as changed, and list the solves that are missing."""
+"""Enter a study in its store, and list the solves that are missing."""
 
-import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from reprlib import repr as brief
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._support.notices import warn
 from cranopt._version import __version__
+from cranopt.model.objectives import Objective
 from cranopt.study import schema
 from cranopt.study.batch import Task
 from cranopt.study.contenders import Contender
-from cranopt.study.networks import Arguments, identity, without_defaults
+from cranopt.study.encoding import dumps, identity
+from cranopt.study.fingerprint import fingerprint
+from cranopt.study.networks import Arguments, Networks
+from cranopt.study.problems import Point
 from cranopt.study.row import ERROR
 from cranopt.study.store import Store
 
 _DRAWS_PER_QUERY = 64
+
+
+class Study(NamedTuple):
+    """The checked arguments of one call of `sweep`."""
+
+    networks: Networks
+    points: list[Point]
+    channels: NDArray[Any] | None
+    draws: int
+    contenders: list[Contender]
+    objective: Objective
+    designs: bool
+    redo: list[str]
+
+    def facts(self) -> dict[str, Any]:
+        """Return what holds for every row of the store."""
+        function = self.networks.function
+        return {
+            "scenario": self.networks.scenario,
+            "scenario_code": None if function is None else fingerprint(function),
+            "network": self.networks.shared,
+            "grid": sorted(self.points[0].values),
+            "objective": self.objective,
+            "seed": self.networks.seed,
+            "channel_shape": None if self.channels is None else list(self.channels.shape[1:]),
+            "designs": self.designs,
+        }
 
 
 @dataclass(frozen=True)
@@ -43,6 +72,11 @@ class Plan:
     def size(self) -> int:
         """The number of solves."""
         return self.draws * len(self.points) * len(self.labels)
+
+    @cached_property
+    def indices(self) -> dict[int, int]:
+        """Each point's place in the grid, by its number."""
+        return {number: index for index, number in enumerate(self.points)}
 
     @property
     def condition(self) -> str:
@@ -68,100 +102,51 @@ class Plan:
                 yield from (task for task in tasks if task not in done)
 
 
-def enter(
-    store: Store,
-    facts: dict[str, Any],
-    points: list[Arguments],
-    contenders: list[Contender],
-    draws: int,
-    channels: NDArray[Any] | None,
-) -> Plan:
-    """Add what is new to the store. If anything that it holds has changed, add nothing."""
+def enter(store: Store, study: Study) -> Plan:
+    """Discard what is to be redone, and add what is new. `require_same` has passed."""
     with store.transaction() as connection:
-        connection.execute("BEGIN IMMEDIATE")
         schema.upgrade(connection)
+        labels = {each.label for each in study.contenders}
+        for label, (number, _) in store.methods().items():
+            if label in study.redo:
+                connection.execute("DELETE FROM solves WHERE method = ?", (number,))
+                if label not in labels:
+                    connection.execute("DELETE FROM methods WHERE id = ?", (number,))
         if store.one("SELECT 1 FROM solves WHERE status != ? LIMIT 1", ERROR) is None:
-            for table in ("study", "points", "methods", "channels", "solves"):
+            for table in schema.TABLES:
                 connection.execute(f"DELETE FROM {table}")
         stored = store.facts()
-        if stored:
-            _require_same(store, "", _fixed(stored), _fixed(facts))
-        kept = facts | {"draws": max(draws, stored.get("draws", 0))}
-        kept["version"] = stored.get("version", __version__)
-        entries = [(name, json.dumps(value)) for name, value in kept.items()]
-        connection.executemany("REPLACE INTO study VALUES (?, ?)", entries)
-        if channels is not None:
-            _enter_channels(store, connection, channels)
-        numbered = _enter_points(store, connection, points)
-        labels = {_enter_method(store, connection, each): each.label for each in contenders}
-    if kept["version"] != __version__:
-        warn(
-            f"{store.name} was begun with cranopt {kept['version']}, and this is {__version__}; "
-            "a method may have changed in between"
-        )
-    return Plan(kept, numbered, labels, draws)
-
-
-def _fixed(facts: Mapping[str, Any]) -> dict[str, Any]:
-    names = ("grid", "objective", "seed", "channel_shape", "designs")
-    return {name: facts[name] for name in names} | without_defaults(facts["network"])
-
-
-def _require_same(
-    store: Store, owner: str, stored: Mapping[str, Any], given: Mapping[str, Any]
-) -> None:
-    changes = [
-        "its code, or a constant that it reads, has changed"
-        if name == "code"
-        else f"{name} was {brief(stored.get(name))} and is now {brief(given.get(name))}"
-        for name in {**stored, **given}
-        if stored.get(name) != given.get(name)
-    ]
-    if changes:
-        fix = "give the method a new label" if owner else "undo the change"
-        raise ValueError(
-            f"{store.name} holds a different study: {owner}{'; '.join(changes)}. "
-            f"Name another store, or {fix}"
-        )
-
-
-def _enter_channels(store: Store, connection: sqlite3.Connection, channels: NDArray[Any]) -> None:
-    for draw, entry in enumerate(channels):
-        content = np.asarray(entry, "<c16").tobytes()
-        stored = store.one("SELECT entries FROM channels WHERE draw = ?", draw)
-        if stored is None:
-            connection.execute("INSERT INTO channels VALUES (?, ?)", (draw, content))
-        elif stored != content:
-            raise ValueError(
-                f"{store.name} holds a different study: the channels of draw {draw} have changed. "
-                "Name another store, or put new draws after the old ones"
+        if study.channels is not None:
+            entries = (np.asarray(each, "<c16").tobytes() for each in study.channels)
+            connection.executemany(
+                "INSERT OR IGNORE INTO channels VALUES (?, ?)", enumerate(entries)
             )
+        points = _enter_points(store, connection, study.points)
+        facts = study.facts() | {
+            "draws": max(study.draws, stored.get("draws", 0)),
+            "version": stored.get("version", __version__),
+            "typed": stored.get("typed", {}) | {str(n): each.typed for n, each in points.items()},
+        }
+        texts = [(name, dumps(value)) for name, value in facts.items()]
+        connection.executemany("REPLACE INTO study VALUES (?, ?)", texts)
+        methods = {_enter_method(store, connection, each): each.label for each in study.contenders}
+    return Plan(facts, {n: each.values for n, each in points.items()}, methods, study.draws)
 
 
 def _enter_points(
-    store: Store, connection: sqlite3.Connection, points: list[Arguments]
-) -> dict[int, Arguments]:
-    numbers = {identity(point): number for number, point in store.points().items()}
+    store: Store, connection: sqlite3.Connection, points: list[Point]
+) -> dict[int, Point]:
+    numbers = {identity(values): number for number, values in store.points().items()}
     for point in points:
-        if identity(point) not in numbers:
-            number = numbers[identity(point)] = len(numbers)
-            connection.execute("INSERT INTO points VALUES (?, ?)", (number, json.dumps(point)))
-    return {numbers[identity(point)]: point for point in points}
+        if (key := identity(point.values)) not in numbers:
+            number = numbers[key] = len(numbers)
+            connection.execute("INSERT INTO points VALUES (?, ?)", (number, dumps(point.values)))
+    return {numbers[identity(point.values)]: point for point in points}
 
 
 def _enter_method(store: Store, connection: sqlite3.Connection, contender: Contender) -> int:
-    label, _, description = contender
-    methods = store.methods()
-    number, stored = methods.get(label, (len(methods), {}))
-    if stored and stored != description:
-        # A method that has only ever failed may be mended.
-        query = "SELECT 1 FROM solves WHERE method = ? AND status != ? LIMIT 1"
-        if store.one(query, number, ERROR):
-            # A setting that was and is left at its default is no change, whatever the default is.
-            is_same_method = stored.get("method") == description["method"]
-            names = [*stored["chosen"], *description["chosen"]] if is_same_method else ["method"]
-            old, new = ({name: each.get(name) for name in names} for each in (stored, description))
-            _require_same(store, f"for the method {label!r}, ", old, new)
-    entry = (number, label, json.dumps(description))
+    numbers = {label: number for label, (number, _) in store.methods().items()}
+    number = numbers.get(contender.label, max(numbers.values(), default=-1) + 1)
+    entry = (number, contender.label, dumps(contender.description))
     connection.execute("REPLACE INTO methods VALUES (?, ?, ?)", entry)
     return number

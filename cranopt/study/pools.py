@@ -1,22 +1,31 @@
 """Where batches run: in this process, in local processes, or on a Dask cluster."""
 
+import multiprocessing
 import os
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
-from typing import Any, Protocol
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, Protocol, TypeAlias
 
 from cranopt._support.extras import require
 from cranopt._support.interrupts import ignore_interrupts, noting_interrupts
-from cranopt.study.batch import Batch, run_batch
-from cranopt.study.row import Row
+from cranopt._support.validate import count
+from cranopt.study.batch import Batch, Task, run_batch
+from cranopt.study.cluster import Cluster, check_client
+from cranopt.study.deadline import allow_ending_this_process
+from cranopt.study.row import Row, is_overdue
+
+# Gets, on any thread, the finished rows of a batch that is still running.
+Report: TypeAlias = Callable[[Task, Row], object]
 
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_RECOUNT_SECONDS = 2.0
+_MOST_WORKERS, _MOST_WORKERS_PER_CORE = 1024, 8
+
+# In a worker, its end of the pipe to the driver.
+_to_driver: Any = None
 
 
 class Pool(Protocol):
@@ -39,10 +48,10 @@ class ThisProcess:
 
     deaths: tuple[type[BaseException], ...] = ()
 
-    def __init__(self) -> None:
+    def __init__(self, report: Report) -> None:
         # `solve` answers the default Ctrl-C with an early result, and a user's function would
         # pass that on as if it were final. Under a watch of our own, it does not.
-        self._stack = ExitStack()
+        self._stack, self._report = ExitStack(), report
         self._watch = self._stack.enter_context(noting_interrupts())
 
     def capacity(self) -> int:
@@ -52,14 +61,48 @@ class ThisProcess:
     def submit(self, batch: Batch) -> Future[list[Row]]:
         """Return a future that is done."""
         future: Future[list[Row]] = Future()
-        future.set_result(run_batch(batch))
+        future.set_result(run_batch(batch, self._report_unless_interrupted))
         if self._watch.interrupted:
             raise KeyboardInterrupt
         return future
 
+    def _report_unless_interrupted(self, task: Task, row: Row) -> None:
+        if self._watch.interrupted:
+            raise KeyboardInterrupt
+        self._report(task, row)
+
     def close(self) -> None:
         """Give Ctrl-C back."""
         self._stack.close()
+
+
+class _Lane:
+    """One worker process, and the pipe on which it reports rows and sees the driver go."""
+
+    def __init__(self, report: Report) -> None:
+        from joblib.externals import loky
+
+        ours, self._theirs = multiprocessing.Pipe()
+        self._executor = loky.ProcessPoolExecutor(
+            1, initializer=_serve, initargs=(self._theirs,), env=_ONE_THREAD
+        )
+        self._listener = threading.Thread(target=_listen, args=(ours, report), daemon=True)
+        self._listener.start()
+
+    def start(self, batch: Batch) -> Future[list[Row]]:
+        future: Future[list[Row]] = self._executor.submit(_run_in_worker, batch)
+        self.last = future
+        return future
+
+    def is_clean(self) -> bool:
+        """Whether the process lives, and no overdue function may still be running in it."""
+        return self.last.exception() is None and not any(map(is_overdue, self.last.result()))
+
+    def end(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+        self._theirs.close()
+        # A process that the user's function started may keep the pipe open.
+        self._listener.join(1.0)
 
 
 class LocalProcesses:
@@ -68,14 +111,12 @@ class LocalProcesses:
     Loky starts fresh interpreters without running the user's script again.
     """
 
-    def __init__(self, workers: int) -> None:
-        from joblib.externals import loky
+    def __init__(self, workers: int, report: Report) -> None:
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        self._loky, self._workers = loky, workers
-        self._lanes: dict[Any, Future[list[Row]]] = {}
-        self.deaths: tuple[type[BaseException], ...] = (
-            loky.process_executor.TerminatedWorkerError,
-        )
+        self._workers, self._report = workers, report
+        self._lanes: list[_Lane] = []
+        self.deaths: tuple[type[BaseException], ...] = (TerminatedWorkerError,)
 
     def capacity(self) -> int:
         """Return the number of processes."""
@@ -83,96 +124,64 @@ class LocalProcesses:
 
     def submit(self, batch: Batch) -> Future[list[Row]]:
         """Give the batch to an idle process, or to a new one."""
-        for lane in [lane for lane, last in self._lanes.items() if last.done()]:
-            try:
-                return self._start(lane, batch)
-            except self.deaths:
-                del self._lanes[lane]
-                lane.shutdown(kill_workers=True)
-        lane = self._loky.ProcessPoolExecutor(
-            1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        return self._start(lane, batch)
-
-    def _start(self, lane: Any, batch: Batch) -> Future[list[Row]]:
-        self._lanes[lane] = lane.submit(run_batch, batch)
-        return self._lanes[lane]
+        for lane in [lane for lane in self._lanes if lane.last.done()]:
+            if lane.is_clean():
+                with suppress(*self.deaths):
+                    return lane.start(batch)
+            self._lanes.remove(lane)
+            lane.end()
+        self._lanes.append(_Lane(self._report))
+        return self._lanes[-1].start(batch)
 
     def close(self) -> None:
         """End the processes."""
         for lane in self._lanes:
-            lane.shutdown(kill_workers=True)
+            lane.end()
 
 
-def _serve(driver: int) -> None:
+def _listen(pipe: Any, report: Report) -> None:
+    with pipe, suppress(EOFError, OSError):
+        while True:
+            report(*pipe.recv())
+
+
+def _serve(pipe: Any) -> None:
     """Leave Ctrl-C to the driver, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
-        os._exit(1)
-
+    global _to_driver  # noqa: PLW0603 - a property of the process
+    _to_driver = pipe
     ignore_interrupts()
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    allow_ending_this_process()
+    threading.Thread(target=_exit_with_driver, args=(pipe,), daemon=True).start()
 
 
-class Cluster:
-    """A Dask client. Its scheduler moves the batches of a worker that dies to another."""
+def _exit_with_driver(pipe: Any) -> None:
+    """The driver sends nothing, but every system closes a dead process's end of a pipe.
 
-    def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
-        self._threads, self._recount = 0, 0.0
-        self.deaths: tuple[type[BaseException], ...] = (
-            require("distributed", "dask").KilledWorker,
+    The parent's id would not do: on Windows it stays the same after the parent has died.
+    """
+    with suppress(OSError):  # how Windows reports the closed end
+        pipe.poll(None)
+    os._exit(1)
+
+
+def _run_in_worker(batch: Batch) -> list[Row]:
+    return run_batch(batch, lambda task, row: _to_driver.send((task, row)))
+
+
+def check_pool(workers: int | None, client: object) -> None:
+    """Refuse bad values of `sweep`'s arguments."""
+    if workers is not None and count("workers", workers) > _MOST_WORKERS:
+        raise ValueError(
+            f"workers is {workers:,}, and the limit is {_MOST_WORKERS:,}; for more, use a cluster"
         )
-
-    def capacity(self) -> int:
-        """Return two batches for each thread, and two more, by which a cluster can scale up."""
-        if time.monotonic() >= self._recount:
-            if self._client.status != "running":
-                raise ConnectionError(
-                    "the Dask scheduler is gone; the finished rows are stored, so run the study "
-                    "again to resume"
-                )
-            self._threads = sum(self._client.nthreads().values())
-            self._recount = time.monotonic() + _RECOUNT_SECONDS
-        return 2 * self._threads + 2
-
-    def submit(self, batch: Batch) -> Future[list[Row]]:
-        """Send the batch to the scheduler."""
-        future: Future[list[Row]] = self._executor.submit(_Sealed(batch))
-        return future
-
-    def close(self) -> None:
-        """Cancel the batches in flight, and leave the client open."""
-        if self._client.status == "running":
-            self._executor.shutdown(wait=False)
-
-
-class _Sealed:
-    """A batch as one callable, since Dask would search arguments for keys and rebuild them."""
-
-    __name__ = "cranopt"
-
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
-
-    def __call__(self) -> list[Row]:
-        return run_batch(self._batch)
-
-
-def check_client(client: object) -> None:
-    """Refuse what is neither a Dask client nor an address."""
-    if not isinstance(client, str | require("distributed", "dask").Client):
-        raise TypeError(
-            "client must be a dask.distributed.Client or a scheduler's address, got "
-            f"{type(client).__name__}; for a cluster object, pass Client(cluster)"
-        )
+    if client is not None:
+        if workers is not None:
+            raise ValueError("workers counts local processes, so leave it out with a cluster")
+        check_client(client)
 
 
 @contextmanager
-def open_pool(workers: int | None, client: Any, tasks: int) -> Iterator[Pool]:
+def open_pool(workers: int | None, client: Any, report: Report) -> Iterator[Pool]:
     """Give the pool that `sweep`'s arguments ask for."""
     with ExitStack() as stack:
         pool: Pool
@@ -180,12 +189,13 @@ def open_pool(workers: int | None, client: Any, tasks: int) -> Iterator[Pool]:
             client = require("distributed", "dask").Client(client, set_as_default=False)
             stack.callback(client.close)
         if client is not None:
-            pool = Cluster(client)
+            pool = Cluster(client, report)
         elif workers == 1:
-            pool = ThisProcess()
+            pool = ThisProcess(report)
         else:
             from joblib import cpu_count
 
-            pool = LocalProcesses(min(tasks, workers or cpu_count()))
+            cores = cpu_count()
+            pool = LocalProcesses(min(workers or cores, _MOST_WORKERS_PER_CORE * cores), report)
         stack.callback(pool.close)
         yield pool

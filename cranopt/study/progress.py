@@ -12,12 +12,16 @@ _STARTING = "Starting (a method's first use compiles it)"
 
 
 @contextmanager
-def showing_progress(done: int, total: int, *, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Give a function to call with each number of newly finished solves."""
-    if not shown:
+def showing_progress(
+    done: int, total: int, store: str, *, shown: bool
+) -> Iterator[Callable[[int], None]]:
+    """Say how many rows are reused, and give a function to call with each number of new ones."""
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    if shown and done:
+        console.print(f"Reusing {done:,} of {total:,} rows from {store!r}", soft_wrap=True)
+    if not shown or done == total:
         yield lambda _: None
         return
-    console = Console(stderr=True, markup=False, highlight=False)
     if console.is_interactive or console.is_jupyter:
         columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
         with Progress(

@@ -1,8 +1,8 @@
 """What a study found: its rows, their statistics, and each problem and design."""
 
-import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -14,23 +14,25 @@ from cranopt._support.atomic import PathLike
 from cranopt._support.validate import choice, count
 from cranopt.model.objectives import OBJECTIVES, Objective
 from cranopt.model.problem import Problem
-from cranopt.model.result import Design, Status
+from cranopt.model.result import Design
+from cranopt.study import comparisons
+from cranopt.study.batch import Task
+from cranopt.study.encoding import decode_problem, dumps
+from cranopt.study.grid_columns import table_over_grid
 from cranopt.study.labels import write_labels
-from cranopt.study.networks import build_problem
+from cranopt.study.networks import FUNCTION, Networks
 from cranopt.study.plan import Plan
-from cranopt.study.row import ERROR, REJECTED, Row, unpack_design
-from cranopt.study.statistics import mean_interval, shares_of_optimum
+from cranopt.study.row import Row, unpack_design
 from cranopt.study.store import Store
 from cranopt.study.table import Table
+from cranopt.study.typed import as_typed
 
-_TEXTS = ("status", "termination", "error")
-_NUMBERS = Row._fields[Row._fields.index("objective") : Row._fields.index("least_rate")]
-_COUNTED = {
-    "infeasible": Status.INFEASIBLE,
-    "unknown": Status.UNKNOWN,
-    "rejected": REJECTED,
-    "errors": ERROR,
-}
+_TEXTS = ("status", "termination", "error", "version")
+_NUMBERS = Row._fields[Row._fields.index("objective") : Row._fields.index("error")]
+# These came later, and stand last so that the others keep their places in a file.
+_LAST = ("least_rate", "fifth_percentile_rate", "version")
+# What a draw without a design has none of.
+_GAINS = ("sum_rate", "bits_per_joule", "served_users", "least_rate", "fifth_percentile_rate")
 
 
 class Results:
@@ -40,17 +42,24 @@ class Results:
     ----------
     points
         The grid's values at each point. A `point` argument or column counts along these.
+    typed_points, units
+        The same values as they were typed, and the unit of each name that was typed in one.
     methods
         The labels.
     draws
         How many draws there are, once the study is finished.
+    reused
+        How many rows `sweep` found in the store.
     objective, rate_unit
         What was optimised, and the unit of the rates.
     """
 
-    def __init__(self, store: Store, plan: Plan) -> None:
+    def __init__(self, store: Store, plan: Plan, reused: int = 0) -> None:
         self._store, self._plan = store, plan
         self.points = tuple(dict(point) for point in plan.points.values())
+        typed = [plan.facts["typed"].get(str(number), {}) for number in plan.points]
+        self.typed_points, self.units = as_typed(self.points, typed)
+        self.reused = reused
         self.methods = tuple(plan.labels.values())
         self.draws = plan.draws
         self.objective = Objective(plan.facts["objective"])
@@ -70,8 +79,11 @@ class Results:
             for numbers in (self._plan.points, self._plan.labels)
         )
         columns = ", ".join(("point", "draw", "method", *_TEXTS, *_NUMBERS))
+        texts: dict[str, str] = {}  # one string for all rows that say the same
         for row in self._store.select(f"SELECT {columns} FROM solves WHERE {self._plan.condition}"):
-            cells[points[row[0]], row[1], methods[row[2]]] = row[3:]
+            cells[points[row[0]], row[1], methods[row[2]]] = tuple(
+                texts.setdefault(each, each) if isinstance(each, str) else each for each in row[3:]
+            )
         return cells
 
     @cached_property
@@ -79,16 +91,36 @@ class Results:
         """A row for each solve, in the order of point, draw and method."""
         point, draw, method = where = np.nonzero(self._cells["status"] != "")
         cells = self._cells[where]
-        return Table(
-            self._grid_columns(point)
-            | {"draw": draw, "method": np.array(self.methods, object)[method]}
+        names = [name for name in ("termination", *_NUMBERS, "error") if name not in _LAST]
+        return self._table(
+            {"point": point, "draw": draw, "method": np.array(self.methods, object)[method]}
             | {"status": cells["status"], "feasible": ~np.isnan(cells["objective"])}
-            | {name: cells[name] for name in ("termination", *_NUMBERS, "error")}
+            | {name: cells[name] for name in (*names, *_LAST)}
         )
 
-    def values(self, column: str = "objective") -> Floats:
-        """Return a column of numbers as [point, draw, method], with NaN where there is none."""
-        return np.array(self._cells[choice("column", column, _NUMBERS)], dtype=np.float64)
+    def values(self, column: str = "objective", *, outage: str = "drop") -> Floats:
+        """Return a column of numbers as [point, draw, method], with NaN where there is none.
+
+        With ``outage="zero"``, a solve that found no design gives zero.
+        """
+        as_zero = self._counting(column, outage)["as_zero"]
+        values = np.array(self._cells[column], dtype=np.float64)
+        values[comparisons.is_outage(self._cells) & as_zero] = 0.0
+        return values
+
+    def rates(self, method: str, point: int = 0, *, outage: str = "drop") -> Floats:
+        """Return the users' rates as [draw, user]. NaN and `outage` are as in `values`."""
+        query = "SELECT draw, rates FROM solves WHERE draw < ? AND point = ? AND method = ?"
+        found = list(self._store.select(query, self.draws, *self._task(method, 0, point)[1:]))
+        known = {draw: np.frombuffer(content, "<f8") for draw, content in found if content}
+        if _is_zero(outage):
+            for draw in (draw for draw, content in found if not content):
+                with suppress(ValueError):  # the user's scenario failed, so there are no users
+                    known[draw] = np.zeros(self.problem(draw, point).users)
+        rates = np.full((self.draws, max(map(len, known.values()), default=0)), math.nan)
+        for draw, values in known.items():
+            rates[draw, : len(values)] = values
+        return rates
 
     def summary(
         self,
@@ -96,88 +128,86 @@ class Results:
         *,
         methods: Sequence[str] | None = None,
         confidence: float = 0.95,
+        outage: str = "drop",
     ) -> Table:
         """Return a column's mean and its interval, for each point and method.
 
         The mean is over the `common` draws: those on which all of `methods` (by default, all)
-        found a design. `outage` is the share of its `draws` on which a method found none, and
-        `infeasible`, `unknown`, `rejected` and `errors` count the reasons.
+        found a design. With ``outage="zero"`` it is over all draws, and one without a design
+        counts as zero; `mean_with_outages` is always that mean. The column `outage` is the share
+        of a method's `draws` without a design, and `infeasible`, `unknown`, `rejected` and
+        `errors` count the reasons.
         """
         labels = [methods] if isinstance(methods, str) else methods or self.methods
         chosen = [self._method("each of methods", label) for label in labels]
-        values, records = self.values(column), []
-        for point, cells in enumerate(self._cells):
-            common = self._common(point, chosen)
-            for method in chosen:
-                status = cells["status"][:, method]
-                counts = {name: int((status == kind).sum()) for name, kind in _COUNTED.items()}
-                draws = int((status != "").sum())
-                records.append(
-                    {"point": point, "method": self.methods[method]}
-                    | mean_interval(values[point, common, method], confidence)
-                    | {"common": int(common.sum()), "draws": draws}
-                    | {"outage": sum(counts.values()) / draws if draws else math.nan}
-                    | counts
-                )
-        return self._table(records)
+        counting = self._counting(column, outage)
+        return self._statistics(
+            {"point": point, "method": label} | record
+            for point, cells in enumerate(self._cells)
+            for label, record in zip(
+                labels,
+                comparisons.means(cells[:, chosen], column, confidence, **counting),
+                strict=True,
+            )
+        )
 
     def difference(
-        self, method: str, baseline: str, column: str = "objective", *, confidence: float = 0.95
+        self,
+        method: str,
+        baseline: str,
+        column: str = "objective",
+        *,
+        confidence: float = 0.95,
+        outage: str = "drop",
     ) -> Table:
         """Return the mean of ``method - baseline``, draw by draw, and its interval at each point.
 
         Of the `draws` that both have run, both found a design on the `common` ones, and just
-        one of them on `only_method` and `only_baseline`.
+        one of them on `only_method` and `only_baseline`. `outage` is as in `summary`.
         """
         pair = [self._method("method", method), self._method("baseline", baseline)]
-        records = []
-        for point, values in enumerate(self.values(column)):
-            first, second = values[self._common(point, pair)][:, pair].T
-            records.append(
-                {"point": point}
-                | mean_interval(first - second, confidence)
-                | self._pair_counts(point, pair, "baseline")
-            )
-        return self._table(records)
+        counting = self._counting(column, outage)
+        return self._statistics(
+            {"point": point}
+            | comparisons.difference(cells[:, pair], column, confidence, **counting)
+            for point, cells in enumerate(self._cells)
+        )
 
-    def ratio(self, method: str, reference: str = "exact", *, confidence: float = 0.95) -> Table:
+    def ratio(
+        self,
+        method: str,
+        reference: str = "exact",
+        *,
+        confidence: float = 0.95,
+        outage: str = "drop",
+    ) -> Table:
         """Return a method's mean share of the optimum at each point, as an interval.
 
         Over the `common` draws the mean lies between `at_least`, measured against the bounds of
         `reference`, and `at_most`, measured against the better design. `low` and `high` widen
         that by the sampling error. `worst` is the least share on any draw, and `proved` counts
         the draws that `reference` solved to its gap. Under "min_power", a share is
-        ``optimum / objective``.
+        ``optimum / objective``. With ``outage="zero"``, and in `at_least_with_outages`, the share
+        is zero on a draw where only `reference` has a design.
         """
         pair = [self._method("method", method), self._method("reference", reference)]
-        records = []
-        for point, cells in enumerate(self._cells):
-            own, other = cells[self._common(point, pair)][:, pair].T
-            least, most = shares_of_optimum(
-                own["objective"],
-                other["objective"],
-                other["bound"],
-                minimise=OBJECTIVES[self.objective].minimises,
-            )
-            lower, upper = mean_interval(least, confidence), mean_interval(most, confidence)
-            records.append(
-                {"point": point, "at_least": lower["mean"], "at_most": upper["mean"]}
-                | {"low": lower["low"], "high": upper["high"]}
-                | {"worst": least.min() if least.size else math.nan}
-                | {"proved": int((other["status"] == Status.OPTIMAL).sum())}
-                | self._pair_counts(point, pair, "reference")
-            )
-        return self._table(records)
+        counting = {"as_zero": _is_zero(outage), "minimise": OBJECTIVES[self.objective].minimises}
+        return self._statistics(
+            {"point": point} | comparisons.ratio(cells[:, pair], confidence, **counting)
+            for point, cells in enumerate(self._cells)
+        )
 
     def problem(self, draw: int, point: int = 0) -> Problem:
         """Return the problem of one draw at one point."""
-        facts, channels = self._plan.facts, None
-        draw = _index("draw", draw, self.draws)
-        if facts["channel_shape"] is not None:
-            content = self._store.one("SELECT entries FROM channels WHERE draw = ?", draw)
-            channels = np.frombuffer(content, "<c16").reshape(facts["channel_shape"])
-        arguments = facts["network"] | self._plan.points[self._point_number(point)]
-        return build_problem(arguments, facts["seed"], draw, channels)
+        facts, number = self._plan.facts, self._point_number(point)
+        draw, shape = _index("draw", draw, self.draws), facts["channel_shape"]
+        if facts["scenario"] != FUNCTION:
+            channels = None if shape is None else self._store.channels(draw, shape)
+            networks = Networks(facts["scenario"], facts["network"], facts["seed"])
+            return networks.problem(self._plan.points[number], draw, channels)
+        if (text := self._store.problem(draw, number)) is None:
+            raise ValueError(f"the scenario has not given draw {draw} yet; run the sweep again")
+        return decode_problem(text)
 
     def design(self, method: str, draw: int, point: int = 0) -> Design | None:
         """Return a method's checked design, or None if it has none."""
@@ -197,7 +227,8 @@ class Results:
             "method": method,
             "objective_name": self.objective.value,
             "rate_unit": self.rate_unit,
-            "network": json.dumps(settings),
+            "network": dumps(settings),
+            "scenario": self._plan.facts["scenario"],
         }
         write_labels(path, chosen, lambda draw: self._solve(method, draw, point), facts)
 
@@ -205,14 +236,13 @@ class Results:
         if not self._plan.facts["designs"]:
             raise ValueError("this study kept no designs; run it in a new store with designs=True")
         problem = self.problem(draw, point)
-        query = (
-            f"SELECT {', '.join(Row._fields)} FROM solves WHERE (draw, point, method) = (?, ?, ?)"
-        )
-        number = list(self._plan.labels)[self._method("method", method)]
-        found = list(self._store.select(query, int(draw), self._point_number(point), number))
-        row = Row(*found[0]) if found else Row("missing")
+        row = self._store.row(self._task(method, int(draw), point)) or Row("missing")
         design = None if row.design is None else unpack_design(row.design, problem.channels.shape)
         return problem, row, design
+
+    def _task(self, method: str, draw: int, point: int) -> Task:
+        number = list(self._plan.labels)[self._method("method", method)]
+        return Task(draw, self._point_number(point), number)
 
     def _method(self, name: str, label: str) -> int:
         return self.methods.index(choice(name, label, self.methods))
@@ -220,33 +250,27 @@ class Results:
     def _point_number(self, point: int) -> int:
         return list(self._plan.points)[_index("point", point, len(self.points))]
 
-    def _common(self, point: int, methods: list[int]) -> NDArray[np.bool_]:
-        return np.asarray(~np.isnan(self._cells["objective"][point][:, methods]).any(axis=1))
+    def _counting(self, column: str, outage: str) -> dict[str, bool]:
+        is_gain = choice("column", column, _NUMBERS) in _GAINS or (
+            column == "objective" and not OBJECTIVES[self.objective].minimises
+        )
+        if _is_zero(outage) and not is_gain:
+            raise ValueError(
+                f"outage='zero' would reward failing, since zero is not the worst {column}; use "
+                "it for a rate or an efficiency, or with ratio"
+            )
+        return {"as_zero": _is_zero(outage), "is_gain": is_gain}
 
-    def _pair_counts(self, point: int, pair: list[int], other: str) -> dict[str, int]:
-        run = (self._cells["status"][point][:, pair] != "").all(axis=1)
-        first, second = (self._common(point, [method])[run] for method in pair)
-        return {
-            "common": int((first & second).sum()),
-            "draws": int(run.sum()),
-            "only_method": int((first & ~second).sum()),
-            f"only_{other}": int((second & ~first).sum()),
-        }
+    def _statistics(self, records: Iterable[dict[str, Any]]) -> Table:
+        listed = list(records)
+        return self._table({name: np.array([each[name] for each in listed]) for name in listed[0]})
 
-    def _grid_columns(self, point: NDArray[Any]) -> dict[str, Any]:
-        columns = {"point": point}
-        for name in self.points[0]:
-            values = [each[name] for each in self.points]
-            if all(isinstance(value, int | float) for value in values):
-                columns[name] = np.array(values)[point]
-            else:
-                texts = [each if isinstance(each, str) else json.dumps(each) for each in values]
-                columns[name] = np.array(texts, object)[point]
-        return columns
+    def _table(self, columns: dict[str, NDArray[Any]]) -> Table:
+        return table_over_grid(columns, self.points, self.typed_points, self.units)
 
-    def _table(self, records: list[dict[str, Any]]) -> Table:
-        columns = {name: np.array([record[name] for record in records]) for name in records[0]}
-        return Table(self._grid_columns(columns["point"]) | columns)
+
+def _is_zero(outage: str) -> bool:
+    return choice("outage", outage, ("drop", "zero")) == "zero"
 
 
 def _index(name: str, value: int, length: int) -> int:

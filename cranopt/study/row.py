@@ -1,12 +1,16 @@
 """One solve of a study, and the row that records it."""
 
+import hashlib
 import math
 import time
 import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cranopt._support.arrays import Floats
 from cranopt._version import __version__
@@ -15,13 +19,25 @@ from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result, Status, Termination
 from cranopt.scoring.check import check
 from cranopt.scoring.report import Report
+from cranopt.study.deadline import OverdueError, call_within
 
 REJECTED, ERROR = "rejected", "error"
 _LONGEST_ERROR = 1000
 
 
+class OwnMethod(NamedTuple):
+    """The user's function; or None, if the beamformers come from an array."""
+
+    function: Callable[[Problem], object] | None
+    time_limit: float
+    repair: bool
+
+
 class Row(NamedTuple):
-    """What a solve gave. A number that it did not give is NaN."""
+    """What a solve gave. A number that it did not give is NaN.
+
+    `digest` is that of the user's beamformers, and `problem` what the user's scenario returned.
+    """
 
     status: str
     termination: str = ""
@@ -45,16 +61,16 @@ class Row(NamedTuple):
     version: str = __version__
     rates: bytes | None = None
     design: bytes | None = None
+    digest: str | None = None
+    problem: str | None = None
 
 
-def solve_row(how: Any, problem: Problem, objective: Objective) -> Row:
-    """Run a `Request` or a user's function, and check its design."""
-    if callable(how):
-        began = time.perf_counter()
-        answer = how(problem)
-        row = Row(Status.UNKNOWN.value, seconds=time.perf_counter() - began)
-        # A function's Result may be of another problem, so its bound and status are not taken.
-        design = answer.design if isinstance(answer, Result) else answer
+def solve_row(
+    how: Any, problem: Problem, objective: Objective, beamformers: NDArray[Any] | None = None
+) -> Row:
+    """Run a `Request` or an `OwnMethod`, and check its design."""
+    if isinstance(how, OwnMethod):
+        row, design = _own_answer(how, problem, beamformers)
     else:
         from cranopt.solving.api import carry_out
 
@@ -62,11 +78,47 @@ def solve_row(how: Any, problem: Problem, objective: Objective) -> Row:
         if result.termination == Termination.INTERRUPTED:
             raise KeyboardInterrupt
         row, design = _row_of(result), result.design
-    return row if design is None else _scored(row, check(problem, design, objective=objective))
+    if design is None:
+        return row
+    report = check(problem, design, objective=objective)
+    if not report.feasible and isinstance(how, OwnMethod) and how.repair:
+        from cranopt.scoring.repairs import repair
+
+        with suppress(ValueError):  # beyond repair, so the row names the broken limit
+            report = check(
+                problem, repair(problem, design, objective=objective), objective=objective
+            )
+    return _scored(row, report)
+
+
+def _own_answer(
+    own: OwnMethod, problem: Problem, beamformers: NDArray[Any] | None
+) -> tuple[Row, Any]:
+    row, function = Row(Status.UNKNOWN.value), own.function
+    if function is None:
+        array = np.asarray(beamformers)
+        return row._replace(digest=digest(array)), None if np.isnan(array).all() else array
+    began = time.perf_counter()
+    answer = call_within(own.time_limit, lambda: function(problem))
+    # A function's Result may be of another problem, so its bound and status are not taken.
+    design = answer.design if isinstance(answer, Result) else answer
+    return row._replace(seconds=time.perf_counter() - began), design
+
+
+def digest(beamformers: NDArray[Any]) -> str:
+    """Digest one draw's beamformers."""
+    return hashlib.sha256(np.asarray(beamformers, "<c16").tobytes()).hexdigest()[:16]
+
+
+def is_overdue(row: Row) -> bool:
+    """Return whether a user's function was left behind at its time limit."""
+    return row.status == ERROR and row.termination == Termination.TIME_LIMIT
 
 
 def error_row(error: BaseException) -> Row:
     """Record an exception, and the line that raised it."""
+    if isinstance(error, OverdueError):
+        return Row(ERROR, Termination.TIME_LIMIT.value, error=str(error))
     text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
     if frames := traceback.extract_tb(error.__traceback__):
         text += f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cranopt.study.networks import CHANNELS, HEXAGONAL
 from cranopt.study.row import fifth_percentile
 
 VERSION = 2
@@ -29,24 +30,20 @@ _LATER_COLUMNS = {
     "least_rate": ("REAL", "least(rates_in(design, point))"),
     "fifth_percentile_rate": ("REAL", "fifth_percentile(rates_in(design, point))"),
     "rates": ("BLOB", "rates_in(design, point)"),
+    "digest": ("TEXT", "NULL"),
     "version": ("TEXT", "(SELECT trim(value, '\"') FROM study WHERE name = 'version')"),
 }
 _COLUMNS = _FIRST_COLUMNS | {name: kind for name, (kind, _) in _LATER_COLUMNS.items()}
 
-CREATE = f"""
-BEGIN;
-PRAGMA application_id = {APPLICATION};
-PRAGMA user_version = {VERSION};
-CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE points (id INTEGER PRIMARY KEY, arguments TEXT NOT NULL);
-CREATE TABLE methods (id INTEGER PRIMARY KEY, label TEXT NOT NULL, description TEXT NOT NULL);
-CREATE TABLE channels (draw INTEGER PRIMARY KEY, entries BLOB NOT NULL);
-CREATE TABLE solves (
-    {", ".join(f"{name} {kind}" for name, kind in _COLUMNS.items())},
-    PRIMARY KEY (draw, point, method)
-);
-COMMIT;
-"""
+TABLES = {
+    "study": "name TEXT PRIMARY KEY, value TEXT NOT NULL",
+    "points": "id INTEGER PRIMARY KEY, arguments TEXT NOT NULL",
+    "methods": "id INTEGER PRIMARY KEY, label TEXT NOT NULL, description TEXT NOT NULL",
+    "channels": "draw INTEGER PRIMARY KEY, entries BLOB NOT NULL",
+    "problems": "draw INTEGER, point INTEGER, arguments TEXT NOT NULL, PRIMARY KEY (draw, point)",
+    "solves": "".join(f"{name} {kind}, " for name, kind in _COLUMNS.items())
+    + "PRIMARY KEY (draw, point, method)",
+}
 
 # Format 1 does not say which settings of a method the user chose. These were the defaults then.
 _DEFAULTS_OF_FORMAT_1 = (
@@ -59,6 +56,12 @@ _DEFAULTS_OF_FORMAT_1 = (
     | {"reweightings": 15, "regularization": 1.0}
 )
 _OWN_DEFAULTS_OF_FORMAT_1 = {"penalty": {"pruning_patience": 1}, "wmmse": {"max_iterations": 100}}
+
+
+def current_facts(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return what holds for a whole study, with the entries that came later."""
+    scenario = HEXAGONAL if stored.get("channel_shape") is None else CHANNELS
+    return {"scenario": scenario, "scenario_code": None, "typed": {}} | stored
 
 
 def current_description(stored: dict[str, Any]) -> dict[str, Any]:
@@ -94,11 +97,14 @@ def show_as_current(connection: sqlite3.Connection, sizes: Mapping[int, tuple[in
 
 
 def upgrade(connection: sqlite3.Connection) -> None:
-    """Write what `show_as_current` shows into the file, within the caller's transaction."""
+    """Add the tables and columns that the file lacks, within the caller's transaction."""
+    connection.execute(f"PRAGMA application_id = {APPLICATION}")
+    connection.execute(f"PRAGMA user_version = {VERSION}")
+    for name, columns in TABLES.items():
+        connection.execute(f"CREATE TABLE IF NOT EXISTS main.{name} ({columns})")
     if lacking := lacking_columns(connection):
         connection.execute("DROP VIEW temp.solves")
         for name in lacking:
             connection.execute(f"ALTER TABLE solves ADD COLUMN {name} {_COLUMNS[name]}")
         values = ", ".join(f"{name} = {_LATER_COLUMNS[name][1]}" for name in lacking)
         connection.execute(f"UPDATE solves SET {values}")
-        connection.execute(f"PRAGMA user_version = {VERSION}")

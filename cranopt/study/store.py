@@ -1,24 +1,28 @@
 """A study on disk: one SQLite file, changed only by whole transactions."""
 
 import errno
-import json
-import os
 import sqlite3
+import threading
+import time
 import weakref
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
+import numpy as np
+from numpy.typing import NDArray
 
 from cranopt._support.atomic import require_writable
 from cranopt.study import schema
 from cranopt.study.batch import Task
+from cranopt.study.encoding import decode_problem, loads
+from cranopt.study.locking import require_locks, sole_writer
+from cranopt.study.problems import changed_fields
 from cranopt.study.row import Row
 
-# Seconds for which a reader and the writer wait for each other's transactions.
-_PATIENCE = 600.0
+# A reader and the writer wait this long for each other, in steps between which Ctrl-C is seen.
+_PATIENCE_SECONDS, _STEP_SECONDS = 600.0, 0.25
 _FACTS: dict[str, type] = {
     "network": dict,
     "grid": list,
@@ -29,7 +33,8 @@ _FACTS: dict[str, type] = {
     "draws": int,
     "version": str,
 }
-_COLUMNS = (*Task._fields, *Row._fields)
+_ROW = Row._fields[: Row._fields.index("problem")]
+_COLUMNS = (*Task._fields, *_ROW)
 _INSERT = f"REPLACE INTO solves ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
 
 
@@ -38,27 +43,33 @@ class Store:
 
     def __init__(self, path: Path | None, *, create: bool) -> None:
         self.name = "the temporary store" if path is None else str(path)
+        self._path, self._lock = path, threading.RLock()
         if path is not None and path.is_dir():
             raise IsADirectoryError(errno.EISDIR, "This is a folder; name a file in it", self.name)
         if path is not None and not create and not path.is_file():
             raise FileNotFoundError(errno.ENOENT, "There is no such study", self.name)
         with _plain_errors(self.name):
             self._connection = sqlite3.connect(
-                "" if path is None else path.absolute(), timeout=_PATIENCE, check_same_thread=False
+                "" if path is None else path.absolute(),
+                timeout=_STEP_SECONDS,
+                check_same_thread=False,
             )
-            weakref.finalize(self, self._connection.close)
-            if create and self.one("PRAGMA page_count") == 0:
-                self._connection.executescript(schema.CREATE)
-        if self.one("PRAGMA application_id") != schema.APPLICATION:
-            raise _not_a_study(self.name)
-        if (version := self.one("PRAGMA user_version")) > schema.VERSION:
-            raise ValueError(
-                f"{self.name} is a study of format {version}, and this cranopt reads up to "
-                f"{schema.VERSION}; upgrade cranopt"
-            )
-        if path is not None:
-            self._require_whole(path)
-        with self.transaction() as connection:
+        weakref.finalize(self, self._connection.close)
+        if create and self.one("PRAGMA page_count") == 0:
+            with self.transaction() as connection:
+                schema.upgrade(connection)
+        with self.transaction("DEFERRED") as connection:
+            if self.one("PRAGMA application_id") != schema.APPLICATION:
+                raise _not_a_study(self.name)
+            if (version := self.one("PRAGMA user_version")) > schema.VERSION:
+                raise ValueError(
+                    f"{self.name} is a study of format {version}, and this cranopt reads up to "
+                    f"{schema.VERSION}; upgrade cranopt"
+                )
+            # SQLite misses a cut within the last page, and reads zeros in place of what is gone.
+            expected = self.one("PRAGMA page_count") * self.one("PRAGMA page_size")
+            if path is not None and path.stat().st_size < expected:
+                raise _damaged(self.name, "it ends within a page")
             if schema.lacking_columns(connection):
                 schema.show_as_current(connection, self._sizes())
 
@@ -71,18 +82,27 @@ class Store:
             sizes[number] = shape[0], shape[1]
         return sizes
 
-    def _require_whole(self, path: Path) -> None:
-        """SQLite misses a cut within the last page, and reads zeros in place of what is gone."""
-        with self.transaction() as connection:
-            connection.execute("BEGIN")
-            expected = self.one("PRAGMA page_count") * self.one("PRAGMA page_size")
-            if path.stat().st_size < expected:
-                raise _damaged(self.name, "it ends within a page")
+    def _execute(self, query: str, values: Sequence[object] = ()) -> sqlite3.Cursor:
+        """Run a statement as soon as no other process's transaction is in its way."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            try:
+                return self._connection.execute(query, values)
+            except sqlite3.OperationalError as error:
+                kind = getattr(error, "sqlite_errorname", "")
+                if self._path is not None and kind.startswith(("SQLITE_BUSY", "SQLITE_IOERR")):
+                    require_locks(self._path)
+                if not kind.startswith("SQLITE_BUSY"):
+                    raise
+            if time.monotonic() > deadline:
+                raise TimeoutError(
+                    errno.ETIMEDOUT, "Another program keeps this study locked; close it", self.name
+                )
 
     def select(self, query: str, *values: object) -> Iterator[Any]:
         """Yield a query's rows. The writer waits until the last has been taken."""
-        with _plain_errors(self.name):
-            yield from self._connection.execute(query, values)
+        with self._lock, _plain_errors(self.name):
+            yield from self._execute(query, values)
 
     def one(self, query: str, *values: object) -> Any:
         """Return the first value of a query, or None."""
@@ -90,15 +110,52 @@ class Store:
         return rows[0][0] if rows else None
 
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self, kind: str = "EXCLUSIVE") -> Iterator[sqlite3.Connection]:
         """Give a connection whose changes are kept all together, or not at all."""
-        with _plain_errors(self.name), self._connection:
+        with self._lock, _plain_errors(self.name), self._connection:
+            self._execute(f"BEGIN {kind}")
             yield self._connection
 
-    def add_rows(self, rows: Iterable[tuple[Task, Row]]) -> None:
-        """Store some solves."""
+    def add_rows(self, rows: Sequence[tuple[Task, Row]]) -> None:
+        """Store some solves. One that did not see its draw's problem is left out, and raises."""
+        changes = []
         with self.transaction() as connection:
-            connection.executemany(_INSERT, (task + row for task, row in rows))
+            for task, row in rows:
+                if row.problem is not None and (changed := self._add_problem(task, row.problem)):
+                    changes.append(f"{changed} for draw {task.draw}")
+                else:
+                    connection.execute(_INSERT, task + row[: len(_ROW)])
+        if changes:
+            raise ValueError(
+                f"the scenario gave other {changes[0]} than before, so the methods would not see "
+                "the same draws; take its random numbers from the seed, or name another store"
+            )
+
+    def _add_problem(self, task: Task, text: str) -> str:
+        """Keep a draw's problem, or name the fields in which it differs from the one kept."""
+        stored = self.problem(task.draw, task.point)
+        if stored is None:
+            self._connection.execute("INSERT INTO problems VALUES (?, ?, ?)", (*task[:2], text))
+        if stored is None or stored == text:
+            return ""
+        return changed_fields(decode_problem(stored), decode_problem(text))
+
+    def row(self, task: Task) -> Row | None:
+        """Return a stored solve, with None for each missing number."""
+        query = f"SELECT {', '.join(_ROW)} FROM solves WHERE (draw, point, method) = (?, ?, ?)"
+        found = list(self.select(query, *task))
+        return Row(*found[0]) if found else None
+
+    def problem(self, draw: int, point: int) -> str | None:
+        """Return the encoded problem that the user's scenario gave."""
+        query = "SELECT arguments FROM problems WHERE (draw, point) = (?, ?)"
+        text: str | None = self.one(query, draw, point)
+        return text
+
+    def channels(self, draw: int, shape: Sequence[int]) -> NDArray[Any]:
+        """Return one of the user's own draws."""
+        content = self.one("SELECT entries FROM channels WHERE draw = ?", draw)
+        return np.frombuffer(content, "<c16").reshape(shape)
 
     def facts(self) -> dict[str, Any]:
         """Return what holds for the whole study; nothing, if none has been entered."""
@@ -108,7 +165,7 @@ class Store:
             raise _damaged(self.name, f"it lacks its {min(lost)}")
         if facts and "rate_unit" not in facts["network"]:
             raise _damaged(self.name, "it lacks its rate_unit")
-        return facts
+        return facts and schema.current_facts(facts)
 
     def points(self) -> dict[int, dict[str, Any]]:
         """Return the grid's points by number."""
@@ -129,7 +186,7 @@ class Store:
 
     def _parse(self, text: Any, kind: type = object) -> Any:
         try:
-            value = json.loads(text)
+            value = loads(text)
         except (RecursionError, TypeError, ValueError) as error:
             raise _damaged(self.name, error) from error
         if not isinstance(value, kind):
@@ -143,22 +200,8 @@ def writing(path: Path | None) -> Iterator[Store]:
     with ExitStack() as stack:
         if path is not None:
             require_writable(path)
-            lock_path = Path(f"{os.path.realpath(path)}.lock")
-            try:
-                stack.enter_context(filelock.FileLock(lock_path, timeout=0))
-            except filelock.Timeout:
-                raise BlockingIOError(
-                    errno.EAGAIN,
-                    "Another run is writing to this study; wait for it, or name another store",
-                    str(path),
-                ) from None
-            stack.callback(_remove, lock_path)
+            stack.enter_context(sole_writer(path))
         yield Store(path, create=True)
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):  # Windows keeps an open file, which does no harm
-        path.unlink()
 
 
 def _not_a_study(name: str) -> ValueError:

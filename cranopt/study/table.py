@@ -1,9 +1,10 @@
-"""Named columns that print, and convert to pandas, CSV and Parquet."""
+"""Named columns that print, convert to pandas, and are saved for other programs or a paper."""
 
 import csv
 import io
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,17 +13,26 @@ from numpy.typing import ArrayLike, NDArray
 from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
 from cranopt._support.extras import require
 from cranopt._support.validate import choice, read_only
+from cranopt.study import layouts
 
-VERSION = 1
+VERSION = 2
 _MOST_PRINTED = 60
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_LONGEST_MATLAB_NAME = 58  # of 63, less a number that tells two apart
 
 
 class Table(Mapping[str, NDArray[Any]]):
     """Read-only NumPy arrays of one length, by name. A missing number is NaN."""
 
+    # The columns that a reader is shown, if not all. Pickles of the first release have none.
+    _shown: Sequence[str] | None = None
+
     def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
         self._columns = {name: read_only(np.array(values)) for name, values in columns.items()}
+
+    def _showing(self, names: Sequence[str] | None) -> "Table":
+        self._shown = names
+        return self
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._columns:
@@ -55,7 +65,11 @@ class Table(Mapping[str, NDArray[Any]]):
         keep = np.ones(self.size, dtype=np.bool_)
         for name, value in values.items():
             keep &= self[name] == value
-        return Table({name: column[keep] for name, column in self.items()})
+        return Table({name: column[keep] for name, column in self.items()})._showing(self._shown)
+
+    def select(self, *names: str) -> "Table":
+        """Return these columns, in this order."""
+        return Table({name: self[name] for name in names})
 
     def records(self) -> list[dict[str, Any]]:
         """Return a dict for each row."""
@@ -65,14 +79,25 @@ class Table(Mapping[str, NDArray[Any]]):
         """Return a ``pandas.DataFrame``."""
         return require("pandas", "tables").DataFrame(self._columns)
 
-    def save(self, path: PathLike) -> None:
-        """Write a .csv or a .parquet file, whole or not at all."""
-        suffix = require_table_file(path)
-        with atomic_write(path) as stream:
-            (self._write_csv if suffix == ".csv" else self._write_parquet)(stream)
+    def to_latex(self) -> str:
+        """Return a ``tabular`` of what printing shows, with every row. It needs no package."""
+        return layouts.latex(self._for_readers())
 
-    def _tuples(self, most: int | None = None) -> Iterator[tuple[Any, ...]]:
-        return zip(*(column[:most].tolist() for column in self.values()), strict=True)
+    def to_markdown(self) -> str:
+        """Return a Markdown table of what printing shows, with every row."""
+        return layouts.markdown(self._for_readers())
+
+    def save(self, path: PathLike) -> None:
+        """Write a .csv, .parquet, .mat, .tex or .md file, whole or not at all."""
+        write = _WRITERS[require_table_file(path)]
+        with atomic_write(path) as stream:
+            write(self, stream)
+
+    def _for_readers(self, most: int | None = None) -> dict[str, NDArray[Any]]:
+        return {name: self[name][:most] for name in self._shown or self}
+
+    def _tuples(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*(column.tolist() for column in self.values()), strict=True)
 
     def _write_csv(self, stream: BinaryIO) -> None:
         text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
@@ -86,23 +111,37 @@ class Table(Mapping[str, NDArray[Any]]):
         table = require("pyarrow", "tables").table(self._columns, metadata=metadata)
         require("pyarrow.parquet", "tables").write_table(table, stream)
 
-    def __repr__(self) -> str:
-        from tabulate import tabulate
+    def _write_mat(self, stream: BinaryIO) -> None:
+        """Write a variable for each column, so that ``struct2table(load(path))`` is the table."""
+        from scipy.io import savemat
 
-        text = tabulate(
-            [list(map(_shown, row)) for row in self._tuples(_MOST_PRINTED)],
-            headers=list(map(_shown, self)),
-            tablefmt="plain",
-            colalign=["left" if each.dtype.kind in "OU" else "right" for each in self.values()],
-            disable_numparse=True,
-        )
-        more = self.size - _MOST_PRINTED
+        variables: dict[str, Any] = {}
+        for name, column in {**self, "schema_version": np.full(self.size, VERSION)}.items():
+            valid = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:_LONGEST_MATLAB_NAME]
+            valid = valid if valid[:1].isalpha() else f"x{valid}"
+            valid += f"_{len(variables)}" * (valid in variables)
+            # MATLAB's integers would round whatever is computed from them.
+            kind = {"U": object, "i": float}.get(column.dtype.kind, column.dtype)
+            variables[valid] = column.astype(kind).reshape(-1, 1)
+        savemat(stream, variables)
+
+    def __repr__(self) -> str:
+        text, more = layouts.plain(self._for_readers(_MOST_PRINTED)), self.size - _MOST_PRINTED
         return f"{text}\nand {more:,} more rows" if more > 0 else text
+
+
+_WRITERS: dict[str, Callable[[Table, BinaryIO], object]] = {
+    ".csv": Table._write_csv,
+    ".parquet": Table._write_parquet,
+    ".mat": Table._write_mat,
+    ".tex": lambda table, stream: stream.write(f"{table.to_latex()}\n".encode()),
+    ".md": lambda table, stream: stream.write(f"{table.to_markdown()}\n".encode()),
+}
 
 
 def require_table_file(path: PathLike) -> str:
     """Return the suffix of a path to which a table can be saved, or raise what saving would."""
-    suffix = choice("the suffix of a table", as_path(path).suffix.lower(), (".csv", ".parquet"))
+    suffix = choice("the suffix of a table", as_path(path).suffix.lower(), _WRITERS)
     if suffix == ".parquet":
         require("pyarrow.parquet", "tables")
     require_writable(path)
@@ -116,9 +155,3 @@ def _csv_cell(value: object) -> object:
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
     return value
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, float):
-        return "-" if math.isnan(value) else f"{value:.5g}"
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(value))

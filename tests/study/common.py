@@ -57,3 +57,19 @@ def wait_until(condition, process=None):
         assert process is None or process.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def stored_draws(path):
+    return set(load_study(path).rows["draw"]) if stored_rows(path) else set()
+
+
+def hanging_at(draw, release=Path("no such file")):
+    """Return a method that waits, on one draw of NETWORK, until a file exists."""
+    fatal = cranopt.random_problem(seed=(0, draw), **NETWORK).channels
+
+    def hangs(problem):
+        while np.array_equal(problem.channels, fatal) and not release.exists():
+            time.sleep(0.05)
+        return matched(problem)
+
+    return hangs

@@ -2,12 +2,25 @@
 
 import json
 import subprocess
+import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import cranopt
 from cranopt.study import load_study
-from tests.study.common import matched, python, slow, stored_rows, study, untimed, wait_until
+from tests.study.common import (
+    hanging_at,
+    matched,
+    python,
+    slow,
+    stored_draws,
+    stored_rows,
+    study,
+    untimed,
+    wait_until,
+)
 
 distributed = pytest.importorskip("distributed")
 
@@ -82,6 +95,44 @@ def test_a_killed_worker_changes_no_row_and_the_work_in_flight_is_bounded(
         assert untimed(run.result()) == serial
     assert 0 < max(in_flight) <= 6
     assert len(client.nthreads()) == 1
+
+
+def test_an_own_scenario_runs_and_an_overdue_function_is_one_row(cluster):
+    def network(seed, size):
+        return cranopt.random_problem(2, size, seed=seed, min_rate=0.0)
+
+    def hangs(problem):
+        while problem.users == 3:
+            time.sleep(0.01)
+        return matched(problem)
+
+    arguments = {"grid": {"size": [2, 3]}, "draws": 2}
+    with pytest.warns(RuntimeWarning, match="within the time_limit"):
+        results = study(network, methods=[hangs], time_limit=0.5, client=cluster[0], **arguments)
+    assert results.rows["status"].tolist() == ["feasible"] * 2 + ["error"] * 2
+    assert results.problem(1, 1) == network((0, 1), 3)
+
+
+def test_rows_before_a_hang_are_stored(cluster, tmp_path):
+    store, release = tmp_path / "a.study", tmp_path / "release"
+    with ThreadPoolExecutor(1) as thread:
+        arguments = {"grid": None, "draws": 60, "store": store, "client": cluster[0]}
+        run = thread.submit(study, methods=[hanging_at(40, release)], **arguments)
+        try:
+            wait_until(lambda: {*range(40)} <= stored_draws(store) or run.done())
+        finally:
+            release.touch()
+        assert run.result().rows.size == 60
+
+
+def test_a_cluster_that_has_lost_its_workers_says_so(cluster, monkeypatch):
+    client, workers = cluster
+    monkeypatch.setattr("cranopt.study.cluster._START_SECONDS", 0.0)
+    for worker in workers:
+        worker.kill()
+    wait_until(lambda: not client.nthreads())
+    with warnings.catch_warnings(action="error"), pytest.raises(RuntimeWarning, match="no workers"):
+        study(client=client)
 
 
 def test_a_client_excludes_local_workers(cluster):

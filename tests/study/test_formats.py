@@ -18,8 +18,6 @@ SAMPLES = ROOT / "tests" / "samples"
 RELEASED = runpy.run_path(str(SAMPLES / "release-1" / "write.py"))["study_methods"]()
 STORES = {"study-v1.study": {"fast": "fast"}, "release-1/methods.study": RELEASED}
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*a method may have changed")
-
 
 def copied(name, folder):
     return shutil.copyfile(SAMPLES / name, folder / "a.study")
@@ -74,6 +72,22 @@ def test_a_released_store_refuses_other_settings_and_stays_as_it_was(methods, me
     with pytest.raises(ValueError, match=message):
         study(methods=methods, draws=2, store=path)
     assert path.read_bytes() == (SAMPLES / "release-1" / "methods.study").read_bytes()
+
+
+def test_rows_record_their_version_and_a_mix_is_warned_of(tmp_path):
+    path = copied("study-v1.study", tmp_path)
+    now = cranopt.__version__
+    with pytest.warns(cranopt.InputWarning, match=rf"mixes rows of cranopt 0.1.0 .fast. and {now}"):
+        rows = study(methods=["fast"], draws=3, store=path).rows
+    assert rows["version"].tolist() == ["0.1.0", "0.1.0", now] * 2
+    assert set(study(methods=["fast"], draws=3, store=path, redo=["fast"]).rows["version"]) == {now}
+
+
+def test_a_released_store_has_its_users_rates(tmp_path):
+    results = load_study(copied("release-1/methods.study", tmp_path))
+    rates = np.array([results.design("l0", draw, 1).rates for draw in range(2)])
+    assert np.array_equal(results.rates("l0", 1), rates)
+    assert np.allclose(results.values("fifth_percentile_rate")[1, :, 2], np.percentile(rates, 5, 1))
 
 
 def test_a_new_or_changed_default_is_the_same_study(tmp_path, monkeypatch):

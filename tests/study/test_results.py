@@ -39,6 +39,49 @@ def test_means_use_the_common_draws_and_outages_all(results):
     assert results.summary(methods=["fast"])["mean"][1] == pytest.approx(fast.mean())
 
 
+def test_an_outage_can_count_as_zero(results):
+    fast, own = results.values()[1].T
+    zeroed, expected = results.summary(outage="zero").where(point=1), [fast, np.nan_to_num(own)]
+    assert zeroed["mean"] == pytest.approx(np.mean(expected, axis=1))
+    assert zeroed["common"].tolist() == [12, 12]
+    assert np.array_equal(results.summary().where(point=1)["mean_with_outages"], zeroed["mean"])
+    difference = results.difference("fast", "sometimes", outage="zero")["mean"][1]
+    assert difference == pytest.approx(np.subtract(*expected).mean())
+    flattering, honest = (results.ratio("sometimes", "fast", outage=x) for x in ("drop", "zero"))
+    assert honest["at_most"] == pytest.approx(flattering["at_most"] * (~np.isnan(own)).mean())
+    assert np.array_equal(flattering["at_least_with_outages"], honest["at_least"])
+    assert honest["worst"].tolist() == [0, 0]
+
+
+def test_both_means_are_shown_only_where_they_differ(results):
+    assert "mean_with_outages" in str(results.summary())
+    assert "at_least_with_outages" in str(results.ratio("sometimes", "fast"))
+    assert "with_outages" not in str(results.summary(methods=["fast"]))
+    assert "with_outages" not in str(results.summary("total_power"))
+
+
+def test_zero_is_refused_where_it_would_reward_failing():
+    results = study(methods=[matched, sometimes], objective="min_power")
+    with pytest.raises(ValueError, match="would reward failing"):
+        results.summary(outage="zero")
+    assert results.ratio("sometimes", "matched", outage="zero")["worst"].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("designs", [True, False])
+def test_the_users_rates_and_their_columns(designs):
+    results = study(grid={"users": [2, 5]}, methods=[sometimes], draws=6, designs=designs)
+    rates = results.rates("sometimes", 1)
+    for draw, row in enumerate(results.rows.where(point=1).records()):
+        problem = results.problem(draw, 1)
+        design = sometimes(problem)
+        expected = [math.nan] * 5 if design is None else cranopt.check(problem, design).design.rates
+        assert rates[draw] == pytest.approx(expected, nan_ok=True)
+        statistics = [row["least_rate"], row["fifth_percentile_rate"]]
+        assert statistics == pytest.approx(np.percentile(expected, [0, 5]), nan_ok=True)
+    assert 0 < np.isnan(rates).mean() < 1
+    assert np.array_equal(results.rates("sometimes", 1, outage="zero"), np.nan_to_num(rates))
+
+
 def test_differences_are_paired(results):
     fast, own = results.values("sum_rate")[1].T
     row = results.difference("fast", "sometimes", "sum_rate").records()[1]
@@ -134,7 +177,9 @@ def test_exports_keep_what_the_samples_of_version_1_have(tmp_path):
             np.testing.assert_allclose(new[name], array, rtol=1e-9, atol=1e-9 * abs(array).max())
         else:
             assert np.array_equal(new[name], array)
-    assert (tmp_path / "rows.csv").read_text() == (SAMPLES / "rows-v1.csv").read_text()
+    paths = SAMPLES / "rows-v1.csv", tmp_path / "rows.csv"
+    before, now = (list(csv.reader(path.read_text().splitlines())) for path in paths)
+    assert [row[:-1] for row in before] == [row[: len(before[0]) - 1] for row in now]
 
 
 def test_parquet_holds_the_dataframe(results, tmp_path):
@@ -150,7 +195,7 @@ def test_text_stays_text(tmp_path):
     table = Table({"method": ["=1+1", "\x1b[2J"], "bound": [-math.inf, -1.5]})
     table.save(tmp_path / "a.csv")
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
-    assert rows[1:] == [["'=1+1", "", "1"], ["\x1b[2J", "-1.5", "1"]]
+    assert rows[1:] == [["'=1+1", "", "2"], ["\x1b[2J", "-1.5", "2"]]
     assert "\x1b" not in str(table)
 
 

@@ -43,10 +43,10 @@ def test_more_draws_points_and_methods_solve_only_what_is_new(store):
 
     study(methods=[counted], store=store)
     study(methods=[counted], store=store)
-    assert len(calls) == 8
+    assert len(calls) == 9  # and one row again, to see that the function is the same
     larger = {"grid": {"fronthaul_capacity": [8.0, 4, 2]}, "methods": [quiet, counted], "draws": 6}
     extended = study(store=store, **larger)
-    assert len(calls) == 18
+    assert len(calls) == 20
     assert untimed(extended) == untimed(study(**larger))
     assert study(methods=[quiet], draws=1, store=store).rows.size == 2
     assert load_study(store).rows.size == 36

@@ -151,6 +151,12 @@ LOCK = threading.Lock()
         ({"channels": np.ones((4, 2, 2, 2))}, "which the channels fix"),
         ({"channels": np.ones((4, 2, 2, 2)), "network": {}}, "need noise_power"),
         ({"channels": np.full((4, 2, 2, 2), np.nan)}, r"channels\[0\] holds NaN"),
+        ({"channels": np.ma.masked_equal(np.eye(4).reshape(4, 2, 2, 1), 1)}, "masked entries"),
+        ({"channels": [np.ma.masked_equal(np.ones((2, 2, 1)), 1)] * 4}, "masked entries"),
+        ({"network": {"weights": np.ma.masked_equal([1, 2, 3, 4], 1)}}, "weights has masked"),
+        ({"grid": {"min_rate": ["3 apples"]}}, "min_rate is '3 apples', but its unit must be"),
+        ({"network": {"scenario": "cellfree"}}, "did you mean 'cell_free'"),
+        ({"redo": 3}, "redo must list"),
         ({"network": random_problem()}, "with channels= beside it"),
     ],
 )

@@ -1,0 +1,89 @@
+"""Arguments and whole problems as the JSON text that a store keeps."""
+
+import base64
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cranopt.model.power import PowerModel
+from cranopt.model.problem import Geometry, Problem
+
+_MOST_ENTRIES = 2**24
+
+
+def plain(value: Any, name: str = "a value") -> Any:
+    """Turn arrays, tuples and NumPy's scalars into lists and Python's scalars."""
+    if isinstance(value, Mapping):
+        return {key: plain(entry, key) for key, entry in value.items()}
+    if not isinstance(value, np.ndarray | np.generic | list | tuple | range):
+        return value
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first")
+    is_array = isinstance(value, np.ndarray | np.generic)
+    if (size := np.size(value) if is_array else length(value)) > _MOST_ENTRIES:
+        raise ValueError(f"{name} has {size:,} entries, and the limit is {_MOST_ENTRIES:,}")
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [plain(entry, name) for entry in value]
+
+
+def length(values: Any) -> int:
+    """Return `len`, also of a range that is too long for it."""
+    if isinstance(values, range):
+        return max(0, -((values.start - values.stop) // values.step))
+    return len(values)
+
+
+def identity(value: Any) -> Any:
+    """Return a hashable key, under which 5 and 5.0 are the same value."""
+    if isinstance(value, Mapping):
+        return frozenset((name, identity(entry)) for name, entry in value.items())
+    return tuple(map(identity, value)) if isinstance(value, list) else value
+
+
+def dumps(value: Any) -> str:
+    """Return JSON, in which complex numbers and arrays are tagged objects."""
+    return json.dumps(value, default=_tagged)
+
+
+def loads(text: str) -> Any:
+    """Undo `dumps`."""
+    return json.loads(text, object_hook=_untagged)
+
+
+def _tagged(value: Any) -> Any:
+    if isinstance(value, complex):
+        return {"$complex": [value.real, value.imag]}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        return {
+            "$array": [value.dtype.str, value.shape, base64.b64encode(value.tobytes()).decode()]
+        }
+    raise TypeError(f"a study cannot store a {type(value).__name__}")
+
+
+def _untagged(entries: dict[str, Any]) -> Any:
+    match entries:
+        case {"$complex": [real, imaginary]}:
+            return complex(real, imaginary)
+        case {"$array": [kind, shape, content]}:
+            return np.frombuffer(base64.b64decode(content), kind).reshape(shape)
+    return entries
+
+
+def encode_problem(problem: Problem) -> str:
+    """Return a problem as text, to the last bit."""
+    geometry = None if problem.geometry is None else problem.geometry._arguments()
+    parts = {"power": dataclasses.asdict(problem.power), "geometry": geometry}
+    return dumps(problem._arguments() | parts)
+
+
+def decode_problem(text: str) -> Problem:
+    """Undo `encode_problem`."""
+    arguments = loads(text)
+    geometry = arguments["geometry"] and Geometry(**arguments["geometry"])
+    return Problem(**arguments | {"power": PowerModel(**arguments["power"]), "geometry": geometry})

@@ -1,0 +1,49 @@
+"""Put the grid's values beside a table's own columns, and choose which a reader is shown."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cranopt.study.encoding import dumps
+from cranopt.study.table import Table
+
+_WITH_OUTAGES = "_with_outages"
+
+
+def table_over_grid(
+    own: Mapping[str, NDArray[Any]],
+    points: Sequence[Mapping[str, Any]],
+    typed_points: Sequence[Mapping[str, Any]],
+    units: Mapping[str, str],
+) -> Table:
+    """Return the table whose rows belong to the points that ``own["point"]`` counts.
+
+    A name that was typed with a unit gets a second column, which is shown in place of the first.
+    """
+    at = own["point"]
+    columns, typed, shown = {"point": at}, {}, ["point"]
+    for name in points[0]:
+        heading = f"grid_{name}" if name in own else name
+        columns[heading] = _column([point[name] for point in points])[at]
+        if name in units:
+            heading += f" ({units[name] or 'as typed'})"
+            typed[heading] = _column([point[name] for point in typed_points])[at]
+        shown.append(heading)
+    for name, column in own.items():
+        if name != "point" and not name.endswith(_WITH_OUTAGES):
+            shown.append(name)
+            other = own.get(name + _WITH_OUTAGES, column)
+            if (
+                other is not column
+                and not (np.isnan(other) | np.isclose(other, column, 1e-12, 0)).all()
+            ):
+                shown.append(name + _WITH_OUTAGES)
+    return Table(columns | dict(own) | typed)._showing(shown)
+
+
+def _column(values: list[Any]) -> NDArray[Any]:
+    if all(isinstance(value, int | float) for value in values):
+        return np.array(values)
+    return np.array([each if isinstance(each, str) else dumps(each) for each in values], object)

@@ -1,0 +1,65 @@
+"""Values that come with a unit, such as "100Mbit/s": read into ours, and shown in the user's."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cranopt.io import quantities
+from cranopt.io.quantities import Context, Parser
+
+
+def _parser(name: str) -> Parser | None:
+    if name.endswith("_power") or name == "amplifier_rating":
+        return quantities.each(quantities.power)
+    if name.endswith("_rate") or name == "fronthaul_capacity":
+        return quantities.each(quantities.rate)
+    if name in ("max_efficiency", "prelog"):
+        return quantities.each(quantities.fraction)
+    return quantities.frequency if name == "bandwidth" else None
+
+
+def is_typed(name: str, value: object) -> bool:
+    """Return whether this is text for an argument that has a unit."""
+    entries = value if isinstance(value, list) else [value]
+    return _parser(name) is not None and any(isinstance(entry, str) for entry in entries)
+
+
+def in_our_units(arguments: Mapping[str, Any], context: Context) -> dict[str, Any]:
+    """Return the arguments with each text read. `context` holds what they do not set."""
+    read = dict(arguments)
+    # Other units may need the bandwidth, so it comes first.
+    for name in sorted(read, key=lambda name: name != "bandwidth"):
+        if is_typed(name, read[name]) and (parse := _parser(name)) is not None:
+            rate_unit = read.get("rate_unit", context.rate_unit)
+            known = Context(rate_unit, read.get("bandwidth", context.bandwidth))
+            try:
+                read[name] = parse(read[name], known)
+            except (OverflowError, ValueError) as error:
+                raise ValueError(f"{name} is {read[name]!r}, but {error}") from None
+    return read
+
+
+def as_typed(
+    points: Sequence[Mapping[str, Any]], typed: Sequence[Mapping[str, Any]]
+) -> tuple[tuple[dict[str, Any], ...], dict[str, str]]:
+    """Return the points in the user's units, and those units; "" where a name has several."""
+    shown, units = tuple(map(dict, points)), {}
+    for name in dict.fromkeys(name for texts in typed for name in texts):
+        given = [texts.get(name, point[name]) for point, texts in zip(points, typed, strict=True)]
+        unit, values = _common_unit(given)
+        if unit or isinstance(values[0], str):
+            units[name] = unit
+            for point, value in zip(shown, values, strict=True):
+                point[name] = value
+    return shown, units
+
+
+def _common_unit(typed: Sequence[Any]) -> tuple[str, list[Any]]:
+    """Return the one unit of these values and their amounts in it; or no unit and the texts."""
+    texts = [", ".join(map(str, each)) if isinstance(each, list) else str(each) for each in typed]
+    try:
+        amounts, units = zip(*map(quantities.split, texts), strict=True)
+    except ValueError:
+        return "", texts
+    used = {unit for amount, unit in zip(amounts, units, strict=True) if math.isfinite(amount)}
+    return ("".join(used), list(amounts)) if len(used) <= 1 else ("", texts)
