@@ -13,10 +13,11 @@ from cranopt._support.extras import require
 require("matplotlib", "plot")
 
 from cranopt.plot.design import fronthaul_load, power_parts
+from cranopt.plot.distributions import cdf
 from cranopt.plot.files import save
 from cranopt.plot.network import network_map
 from cranopt.plot.solve import convergence, overview
-from cranopt.plot.study import cdf, curves, study_overview
+from cranopt.plot.study import curves, study_overview
 
 __all__ = [
     "cdf",

@@ -14,11 +14,14 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#8C8C8C"
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", "-.", ":")
+# Inches. Shrunk to a journal's column of 3.5 in, the text of a panel this size is 7 to 8 pt.
+COLUMN = (4.4, 3.3)
+_LEGEND_POINTS = 9
 # With these, matplotlib reads neither mathtext nor TeX in a string.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def new_figure(width: float = 6.0, height: float = 4.2) -> Figure:
+def new_figure(width: float = COLUMN[0], height: float = COLUMN[1]) -> Figure:
     """Return a figure that needs no display, and that pyplot does not keep alive."""
     return Figure(figsize=(width, height), layout="constrained")
 
@@ -28,14 +31,14 @@ def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot as plt
 
-        return plt.subplots(layout="constrained")[1]
+        return plt.subplots(figsize=COLUMN, layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, got {type(ax).__name__}")
     return ax
 
 
 def line_style(index: int, **changes: Any) -> dict[str, Any]:
-    """Return the look of a picture's n-th curve; neighbours differ in grey print too."""
+    """Return the look of the n-th curve that is no method; neighbours differ in grey print too."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -62,7 +65,12 @@ def label_axes(ax: Axes, x: str, y: str, *, grid: bool = True) -> None:
 def add_legend(ax: Axes, handles: Sequence[Artist], **placement: Any) -> None:
     """List these artists under their labels, literally."""
     # Matplotlib would hide a label that starts with "_", so the texts are set afterwards.
-    legend = ax.legend(handles, ["-"] * len(handles), fontsize="small", handlelength=3, **placement)
+    sizes: dict[str, Any] = {
+        "fontsize": _LEGEND_POINTS,
+        "title_fontsize": _LEGEND_POINTS,
+        "labelspacing": 0.3,
+    }
+    legend = ax.legend(handles, ["-"] * len(handles), handlelength=3, **sizes | placement)
     for text, handle in zip(legend.get_texts(), handles, strict=True):
         text.set(text=visible(handle.get_label()), **LITERAL)
 

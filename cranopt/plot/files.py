@@ -1,5 +1,6 @@
 """Write pictures."""
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,7 +19,8 @@ def save(path: PathLike, picture: Figure | Axes, *, dpi: float = 120.0) -> None:
     figure = picture.figure.figure if isinstance(picture, Axes) else picture
     if not isinstance(figure, Figure):
         raise TypeError(f"picture must be a Figure or an Axes, got {type(picture).__name__}")
-    with atomic_write(path) as stream:
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with atomic_write(path) as stream, rc_context({"pdf.fonttype": 42}):
         figure.savefig(stream, format=suffix[1:], dpi=dpi)
 
 

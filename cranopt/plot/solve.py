@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from cranopt._support.validate import choice
 from cranopt.model.result import Result
+from cranopt.plot._methods import method_styles
 from cranopt.plot._style import (
-    COLOURS,
+    GREY,
     LITERAL,
     add_legend,
     add_notice,
@@ -43,17 +44,13 @@ def convergence(result: Result, *, x: str = "seconds", ax: Axes | None = None) -
     # Each stage of a method counts its own iterations.
     steps = np.maximum.accumulate(getattr(history, x))
     handles: list[Artist] = []
-    for label, values, colour, dash in (
-        ("proved bound", history.bound, COLOURS[1], "--"),
-        ("best design", history.objective, COLOURS[0], "-"),
+    own = method_styles([result.method])[result.method] | {"linestyle": "-"}
+    for label, values, look in (
+        ("proved bound", history.bound, {"color": GREY, "linestyle": "--", "marker": "_"}),
+        ("best design", history.objective, own),
     ):
         if (known := np.isfinite(values)).any():
-            style: dict[str, Any] = {
-                "color": colour,
-                "linestyle": dash,
-                "marker": "o",
-                "markevery": [-1],
-            }
+            style: dict[str, Any] = look | {"markevery": [-1]}
             handles += ax.step(steps[known], values[known], where="post", label=label, **style)
     label_axes(ax, _X_LABELS[x], objective_label(result.objective_name, result.problem.rate_unit))
     if handles:

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 
 import cranopt
+from cranopt.solving.methods import METHODS
 from cranopt.study import sweep
 
 mpl = pytest.importorskip("matplotlib")
 from matplotlib.figure import Figure  # noqa: E402
 
 from cranopt import plot  # noqa: E402
+from cranopt.plot._methods import OURS, method_styles  # noqa: E402
 
 ODD = "_mine $\\nope$"
 # One user and one antenna. The last draw is the weakest.
@@ -51,11 +53,83 @@ def test_curves_are_means_over_the_common_draws_in_order(results, ax):
     plot.curves(results, ax=ax)
     assert ax.lines[0].get_xdata().tolist() == [0.5, 2, 9]
     expected = results.values()[[1, 2, 0], :3].mean(axis=1)
-    assert np.allclose([line.get_ydata() for line in ax.lines], expected.T)
-    assert legend(ax) == ["3 of 4 draws", "loud", f"{ODD} (outage up to 25%)"]
+    assert np.allclose([line.get_ydata() for line in ax.lines[::2]], expected.T)
+    zeroed = np.nan_to_num(results.values()[[1, 2, 0]]).mean(axis=1)
+    assert np.allclose([line.get_ydata() for line in ax.lines[1::2]], zeroed.T)
+    assert legend(ax)[:3] == ["3 of 4 draws", "loud", f"{ODD} (outage up to 25%)"]
+    assert "outage as 0" in legend(ax)[3]
     band = ax.collections[0].get_paths()[0].vertices
     row = results.summary().where(method="loud", point=0)
     assert np.allclose(np.unique(band[band[:, 0] == 9, 1]), [row["low"][0], row["high"][0]])
+
+
+def test_an_outage_can_count_as_zero(results, ax):
+    plot.curves(results, outage="zero", ax=ax)
+    zeroed = np.nan_to_num(results.values()[[1, 2, 0]])
+    assert np.allclose([line.get_ydata() for line in ax.lines], zeroed.mean(axis=1).T)
+    at_9 = {"where": {"fronthaul_capacity": 9}, "outage": "zero"}
+    ratio = plot.cdf(results, relative_to="loud", ax=Figure().subplots(), **at_9)
+    assert np.allclose(ratio.lines[0].get_xdata()[1:], np.sort(zeroed[2, :, 1] / zeroed[2, :, 0]))
+    assert legend(ratio)[0] == "4 of 4 draws, outage as 0"
+
+
+@pytest.mark.parametrize("outage", ["drop", "zero"])
+def test_the_cdf_of_the_rates_pools_users_and_draws(outage, ax):
+    def matched(problem):
+        return 0.2 * np.exp(-1j * np.angle(problem.channels))
+
+    def sometimes(problem):
+        return matched(problem) if problem.channels[0, 0, 0].real > 0 else None
+
+    methods, running = [matched, sometimes], {"draws": 6, "workers": 1, "progress": False}
+    results = sweep({"min_rate": 0}, grid={"users": [2, 3]}, methods=methods, **running)
+    plot.cdf(results, y="rates", outage=outage, ax=ax)
+    expected = []
+    for problem in (results.problem(draw, point) for draw in range(6) for point in range(2)):
+        if sometimes(problem) is not None:
+            expected += cranopt.check(problem, matched(problem)).design.rates.tolist()
+    assert 0 < len(expected) < 30
+    expected += [0] * (30 - len(expected)) * (outage == "zero")
+    assert np.allclose(ax.lines[1].get_xdata()[1:], np.sort(expected))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("user's rate (nat/s/Hz)", "share of the users")
+
+
+def test_the_grid_is_drawn_in_the_users_unit(ax):
+    grid = {"fronthaul_capacity": ["10Mbit/s", "20Mbit/s"], "max_rrh_power": ["30dBm", "33dBm"]}
+    results = study(grid | {"bandwidth": [1e7]}, [loud])
+    plot.curves(results, ax=ax)
+    assert ax.lines[0].get_xdata().tolist() == [10, 20]
+    assert ax.get_xlabel() == "fronthaul capacity (Mbit/s)"
+    assert legend(ax)[1:] == ["loud, max_rrh_power=30 dBm", "loud, max_rrh_power=33 dBm"]
+    for value in ("30dBm", 1.0):
+        chosen = plot.curves(results, where={"max_rrh_power": value}, ax=Figure().subplots())
+        assert len(chosen.lines) == 1
+
+
+def test_a_method_looks_the_same_in_every_picture(results):
+    def look(picture, **arguments):
+        lines = picture(results, ax=Figure().subplots(), **arguments).lines
+        (line,) = (each for each in lines if each.get_label().startswith("loud"))
+        return line.get_color(), line.get_marker()
+
+    pictures = [look(plot.curves), look(plot.cdf), look(plot.cdf, methods=[ODD, "loud"])]
+    assert len({*pictures, look(plot.cdf, relative_to=ODD)}) == 1
+
+
+def test_every_method_has_its_own_colour_and_marker():
+    assert OURS.keys() == METHODS.keys()
+    styles = method_styles(["l0, stiff", "mine", *METHODS, "yours"])
+    for part in ("color", "marker"):
+        assert len({style[part] for style in styles.values()}) == len(styles)
+    assert method_styles(["fast", "l0 (Alg. 3)"])["l0 (Alg. 3)"] == styles["l0"]
+
+
+def test_text_is_legible_at_one_columns_width(results, tmp_path):
+    figure = plot.study_overview(results)
+    plot.save(tmp_path / "a.pdf", figure)
+    shrink = 3.5 * len(figure.axes) / figure.get_figwidth()
+    assert min(shrink * text.get_fontsize() for text in figure.findobj(mpl.text.Text)) >= 7
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
 
 
 def test_a_method_left_out_takes_no_draws_away(results, ax):
