@@ -7,7 +7,7 @@ import pytest
 import cranopt
 from benchmarks.measure import once, timed
 from cranopt.conic import resolve_backend
-from tests.cases import require_cases
+from tests.cases import load_cases
 
 METHODS = ("penalty", "l0")
 SMALL = [cranopt.random_problem(rrhs=3, users=4, seed=seed) for seed in range(5)]
@@ -17,9 +17,11 @@ SHARE_TARGET = 0.85
 LARGE_TARGET = 0.92
 
 
-def solved(problem, method, backend=None):
+def solved(problem, method, backend=None, options=None):
     """Return a feasible result and the seconds of the whole call."""
-    result, seconds = timed(lambda: cranopt.solve(problem, method, backend=backend))
+    result, seconds = timed(
+        lambda: cranopt.solve(problem, method, backend=backend, options=options)
+    )
     assert result.design is not None
     assert cranopt.check(problem, result.design).feasible
     return result, seconds
@@ -33,10 +35,12 @@ def solved(problem, method, backend=None):
 def test_l0_against_cvxpy(benchmark, report, size, problems, target):
     pytest.importorskip("cvxpy")
     pytest.importorskip("clarabel")
-    from benchmarks.peers.cvxpy_l0 import l0_in_cvxpy
+    from benchmarks.peers.cvxpy_l0 import ONE_PASS, l0_in_cvxpy
 
     solved(SMALL[0], "l0")
-    ours = once(benchmark, lambda: [solved(problem, "l0") for problem in problems])
+    ours = once(
+        benchmark, lambda: [solved(problem, "l0", options=ONE_PASS) for problem in problems]
+    )
     our_seconds = mean(seconds for _, seconds in ours)
     for dpp in (False, True):
         theirs = [l0_in_cvxpy(problem, dpp=dpp) for problem in problems]
@@ -87,7 +91,7 @@ def test_share_inside_the_solver(benchmark, report, monkeypatch, name):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_quality_on_large_networks(benchmark, report, method):
-    cases = require_cases("large")
+    cases = load_cases("large")
     solved(SMALL[0], method)
     runs = once(benchmark, lambda: [solved(case.problem, method) for case in cases])
     shares = [result.objective / case.lower for (result, _), case in zip(runs, cases, strict=True)]
@@ -98,4 +102,25 @@ def test_quality_on_large_networks(benchmark, report, method):
         met=mean(shares) >= LARGE_TARGET,
         detail=f"all {len(cases)} feasible; {min(shares):.1%} to {max(shares):.1%}; "
         f"{mean(seconds for _, seconds in runs):.2g} s each",
+    )
+
+
+@pytest.mark.parametrize("capacity", [22.0, 66.0, 150.0])
+def test_against_the_sum_rate_baseline(benchmark, report, capacity):
+    problems = [
+        cranopt.random_problem(7, 14, fronthaul_capacity=capacity, seed=(1, draw))
+        for draw in range(8)
+    ]
+
+    def efficiency(method):
+        return mean(solved(problem, method)[0].objective for problem in problems)
+
+    rival = efficiency("wmmse")
+    leads = once(benchmark, lambda: {method: efficiency(method) / rival for method in METHODS})
+    report(
+        f"penalty and l0 against wmmse at 7 x 14, at a capacity of {capacity:g}",
+        target="each ahead on average",
+        measured=", ".join(f"{method} {lead:.1%}" for method, lead in leads.items()),
+        met=min(leads.values()) > 1,
+        detail=f"means of {len(problems)} draws",
     )

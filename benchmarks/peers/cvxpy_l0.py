@@ -21,6 +21,9 @@ from cranopt.local.sca import method
 from cranopt.local.sca.columns import LARGEST_GROWTH
 from cranopt.local.sca.loop import Ascent
 
+# The algorithm as the paper prints it. Restarts would only make the peer slower.
+ONE_PASS = cranopt.L0Options(restarts=0, pruning_patience=0)
+
 
 class PeerResult(NamedTuple):
     objective: float | None
@@ -50,7 +53,7 @@ def _solve(problem, dpp):
     cranopt.solve(problem, "l0", backend="clarabel", time_limit=0)  # Compiles, without the patch.
     with patch.object(method, "Ascent", Parametrised if dpp else Rebuilt):
         began = time.perf_counter()
-        result = cranopt.solve(problem, "l0", backend="clarabel")
+        result = cranopt.solve(problem, "l0", backend="clarabel", options=ONE_PASS)
         seconds = time.perf_counter() - began
     return PeerResult(result.objective, seconds, result.programs)
 

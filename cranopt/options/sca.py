@@ -29,6 +29,9 @@ class PenaltyOptions(Options):
     pruning_patience
         After rounding, the weakest links are dropped in turn until this many drops have not
         paid. The paper has no such step, and 0 leaves it out.
+    restarts
+        How often a growing schedule is run again, from the best rounded design. The paper
+        runs it once, which is 0.
     """
 
     q: float = 14.0
@@ -39,7 +42,8 @@ class PenaltyOptions(Options):
     xi: float = 1.0
     tolerance: float = 1e-4
     max_iterations: int = 200
-    pruning_patience: int = 1
+    pruning_patience: int = 3
+    restarts: int = 5
 
     def __post_init__(self) -> None:
         _check_shared(self, "alpha")
@@ -67,6 +71,9 @@ class L0Options(Options):
     pruning_patience
         After rounding, the weakest links are dropped in turn until this many drops have not
         paid. The paper has no such step, and 0 leaves it out.
+    restarts
+        How often a growing schedule is run again, from the best rounded design. The paper
+        runs it once, which is 0.
     """
 
     beta: float = 0.1
@@ -76,7 +83,8 @@ class L0Options(Options):
     xi: float = 1.0
     tolerance: float = 1e-4
     max_iterations: int = 200
-    pruning_patience: int = 0
+    pruning_patience: int = 3
+    restarts: int = 5
 
     def __post_init__(self) -> None:
         _check_shared(self, "beta")
@@ -92,7 +100,7 @@ def _check_shared(options: PenaltyOptions | L0Options, weight: str) -> None:
         )
     _check_number(options, "xi")
     _check_number(options, "tolerance", positive=False)
-    for name, least in (("max_iterations", 1), ("pruning_patience", 0)):
+    for name, least in (("max_iterations", 1), ("pruning_patience", 0), ("restarts", 0)):
         object.__setattr__(options, name, count(name, getattr(options, name), least=least))
 
 

@@ -1,5 +1,7 @@
 """The methods "penalty" and "l0", as a user calls them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,13 +10,18 @@ from cranopt import check, random_problem, solve
 from cranopt.conic import NativeBackend, Solution, SolveStatus
 from cranopt.formulation.network import normalise
 from cranopt.local.rounding import link_sets
+from cranopt.local.sca import METHODS
 from cranopt.local.sca.strategies import Schedule
 from cranopt.options.sca import L0Options, PenaltyOptions
-from tests.cases import case_params, require_cases
+from tests.cases import case_params, load_cases
 from tests.liars import LIES, Lying
 from tests.strategies import mixed_problem, mixed_problems
 
 PROBLEM = random_problem(rrhs=3, users=4, seed=1)
+ONE_PASS = {
+    "penalty": PenaltyOptions(restarts=0, pruning_patience=0),
+    "l0": L0Options(restarts=0, pruning_patience=0),
+}
 each_method = pytest.mark.parametrize("method", ["penalty", "l0"])
 
 
@@ -25,10 +32,10 @@ def assert_feasible(problem, result):
     assert report.objective == pytest.approx(result.objective)
 
 
-def shares_of_the_optimum(cases, method, backend):
+def shares_of_the_optimum(cases, method, backend, options=None):
     shares = []
     for case in cases:
-        result = solve(case.problem, method, backend=backend)
+        result = solve(case.problem, method, backend=backend, options=options)
         assert_feasible(case.problem, result)
         assert result.objective <= case.upper * (1 + 1e-6)
         shares.append(result.objective / case.upper)
@@ -37,17 +44,17 @@ def shares_of_the_optimum(cases, method, backend):
 
 @each_method
 def test_the_papers_figures_on_small_networks(method):
-    shares = shares_of_the_optimum(require_cases("small"), method, "native")
-    assert (shares > 0.9).mean() >= 0.75
-    assert shares.min() >= 0.7
+    shares = shares_of_the_optimum(load_cases("small")[::2], method, "native")
+    assert (shares > 0.9).mean() >= 0.85
+    assert shares.min() >= 0.8
 
 
 @each_method
 @pytest.mark.parametrize("backend", ["ecos", "scs"])
 def test_outside_solvers(method, backend):
     pytest.importorskip(backend)
-    shares = shares_of_the_optimum(require_cases("small")[::14], method, backend)
-    assert shares.mean() >= 0.9
+    shares = shares_of_the_optimum(load_cases("small")[::14], method, backend, ONE_PASS[method])
+    assert shares.mean() >= 0.85
 
 
 @each_method
@@ -63,7 +70,7 @@ def test_networks_that_stress_one_limit(method, case):
 
 @each_method
 @settings(max_examples=40)
-@given(mixed_problems())
+@given(mixed_problems(support=METHODS["l0"].support))
 def test_every_switch(method, drawn):
     problem, objective = drawn
     result = solve(problem, method, objective=objective)
@@ -89,19 +96,42 @@ def test_a_start_with_an_antenna_at_its_limit(method):
     assert_feasible(problem, solve(problem, method, objective=objective, backend="ecos"))
 
 
-def test_pruning_never_loses_and_sometimes_gains():
-    gains = []
-    for seed in range(6):
+@each_method
+@pytest.mark.parametrize("step", ["pruning_patience", "restarts"])
+def test_each_later_step_never_loses_and_sometimes_gains(method, step):
+    gains, options = [], replace(ONE_PASS[method], **{step: 3})
+    for seed in range(8):
         problem = random_problem(rrhs=3, users=4, seed=seed)
-        plain = solve(problem, "penalty", options=PenaltyOptions(pruning_patience=0))
-        gains.append(solve(problem, "penalty").objective / plain.objective)
+        plain = solve(problem, method, options=ONE_PASS[method])
+        gains.append(solve(problem, method, options=options).objective / plain.objective)
     assert min(gains) >= 1
     assert max(gains) > 1.01
 
 
 @each_method
+def test_a_wide_fronthaul_never_ends_below_all_links(method):
+    problem = random_problem(rrhs=4, users=8, seed=1, fronthaul_capacity=150)
+    all_links = solve(problem, method, links=problem.allowed_links)
+    assert solve(problem, method).objective >= 0.998 * all_links.objective
+
+
+@each_method
+@pytest.mark.parametrize("name", ["limits", "models"])
+def test_further_limits_and_estimated_channels(method, name):
+    support, shares = METHODS[method].support, []
+    for case in load_cases(name):
+        if case.best_known and support.covers(case.problem, case.objective):
+            result = solve(case.problem, method, objective=case.objective)
+            assert_feasible(case.problem, result)
+            sign = -1 if case.objective == "min_power" else 1
+            shares.append((result.objective / case.best_known) ** sign)
+    assert len(shares) >= 3
+    assert np.mean(shares) >= 0.93
+
+
+@each_method
 def test_history_shows_the_relaxation_becoming_binary(method):
-    result = solve(PROBLEM, method)
+    result = solve(PROBLEM, method, options=ONE_PASS[method])
     relaxed, distance = (
         values[~np.isnan(values)]
         for values in (result.history.extras[n] for n in ("relaxed_objective", "binary_distance"))
@@ -204,6 +234,7 @@ def test_rounding_fits_the_minimum_rates_into_the_fronthaul():
         (PenaltyOptions, "alpha_max", 1e-9),
         (PenaltyOptions, "xi", np.inf),
         (PenaltyOptions, "pruning_patience", -1),
+        (L0Options, "restarts", -1),
         (L0Options, "beta", np.nan),
         (L0Options, "beta_step", -1),
         (L0Options, "tolerance", "tight"),

@@ -11,6 +11,7 @@ from cranopt.conic import NativeBackend
 from cranopt.formulation.blocks import ABSENT
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import normalise
+from cranopt.local.sca import METHODS
 from cranopt.local.sca.iterate import Iterate, measure
 from cranopt.local.sca.loop import Ascent
 from cranopt.local.sca.start import least_power_start
@@ -29,7 +30,7 @@ each_method = pytest.mark.parametrize("method", FROZEN)
 
 def ascent_on(method, seed):
     """Return a run with a frozen schedule, a few steps in, on the paper's model or a mixed one."""
-    problem, objective = mixed_problem(seed, snr_db=(-10, 40))
+    problem, objective = mixed_problem(seed, snr_db=(-10, 40), support=METHODS[method].support)
     if seed % 3 == 0:
         problem, objective = random_problem(rrhs=2, users=3, seed=seed), "energy_efficiency"
     network = normalise(problem, Objective(objective))

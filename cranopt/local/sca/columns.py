@@ -25,6 +25,8 @@ from cranopt.local.sca.strategies import Tangent
 
 # The most that one step multiplies a user's 1 + SINR, or its disturbance, by.
 LARGEST_GROWTH = 20.0
+# A rate's range reaches at least this factor above its minimum, so that it has an interior.
+_LEAST_SPAN = 1.0001
 
 
 class Columns(NamedTuple):
@@ -100,6 +102,7 @@ def add_columns(
                 columns.switch[user, rrh] = add_column(program, cost, 0.0, tangent.ceiling)
         sinr = sinr_of(point, user)
         top = (math.log1p(sinr) + min(1.0, LARGEST_GROWTH * unit)) / unit
+        top = min(top, max(network.max_rate[user], _LEAST_SPAN * network.min_rate[user]) / unit)
         columns.user[user] = add_column(program, rate_cost, network.min_rate[user] / unit, top)
         add_column(program, 0.0, -min(1.0, sinr) / unit, LARGEST_GROWTH)
         add_column(program, 0.0, 0.0, LARGEST_GROWTH)

@@ -18,8 +18,8 @@ from cranopt.formulation.network import FREE, ON, Network
 class Iterate(NamedTuple):
     """Beams and rates, each switch's ``level`` from 0 to 1, and what `measure` derives.
 
-    ``signal`` is what a user receives of its stream, and ``disturbance`` its interference plus
-    noise. ``amplitude`` is the norm of a switch's beams, as a share of the RRH's limit.
+    ``signal`` is what a user receives of its stream, and ``disturbance`` its interference, error
+    and noise. ``amplitude`` is the norm of a switch's beams, as a share of the RRH's limit.
     """
 
     beams: Complexes
@@ -57,7 +57,8 @@ def rate_unit(network: Network) -> float:
 def measure(network: Network, point: Iterate) -> float:
     """Fill in the derived fields, and cut the rates to what the beams achieve.
 
-    Return the largest share by which the point misses a power limit or a minimum rate.
+    Return the largest share by which the point misses an antenna's or an RRH's limit, or a
+    minimum rate.
     """
     radio, beams = network.radio, point.beams
     users, rrhs = network.links.shape
@@ -82,7 +83,10 @@ def measure(network: Network, point: Iterate) -> float:
         for stream in range(users):
             received = 0j
             for antenna in range(beams.shape[1]):
-                received += radio.channel[user, antenna] * beams[stream, antenna]
+                weight = beams[stream, antenna]
+                received += radio.channel[user, antenna] * weight
+                if len(radio.error) > 0:
+                    disturbance += radio.error[user, antenna] * (weight.real**2 + weight.imag**2)
             if stream == user:
                 point.signal[user], wanted = received, received.real**2 + received.imag**2
             else:
@@ -91,7 +95,7 @@ def measure(network: Network, point: Iterate) -> float:
         achieved, least = math.log1p(wanted / disturbance), network.min_rate[user]
         if achieved < least:
             miss = max(miss, 1.0 - achieved / least)
-        point.rates[user] = max(least, min(point.rates[user], achieved))
+        point.rates[user] = max(least, min(point.rates[user], achieved, network.max_rate[user]))
     return miss
 
 

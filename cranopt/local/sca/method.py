@@ -1,7 +1,8 @@
-"""A whole run: start, relax, round, solve with the links fixed, and repair."""
+"""A whole run: start, relax, round, solve with the links fixed, restart, and repair."""
 
 import math
 from collections.abc import Callable
+from itertools import cycle, islice
 from typing import TypeVar
 
 import numpy as np
@@ -9,19 +10,22 @@ import numpy as np
 from cranopt._support.arrays import Bools
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import FREE, ON, Network
+from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.local.rounding import link_sets, weakest_link
 from cranopt.local.sca.iterate import Iterate, totals
 from cranopt.local.sca.loop import Ascent
 from cranopt.local.sca.start import least_power_start
-from cranopt.local.sca.strategies import FixedLinks, Strategy
+from cranopt.local.sca.strategies import FixedLinks, Relaxation, Strategy
 from cranopt.model.result import Termination
 from cranopt.options.sca import L0Options, PenaltyOptions
 
 Options = TypeVar("Options", PenaltyOptions, L0Options)
 
+# That of each restart in turn. It varies, so that two restarts from one design differ.
+_TIGHTNESS = (1.0, 0.5, 2.0, 0.7, 1.4)
 
-def run(relax: Callable[[Network, Options], Strategy], job: Job, options: Options) -> Termination:
+
+def run(relax: Callable[[Network, Options], Relaxation], job: Job, options: Options) -> Termination:
     """Leave in the job the best design that a relaxation leads to."""
     network = _without_useless_links(job.network)
     start = _given_start(job) or least_power_start(job, network)
@@ -34,10 +38,48 @@ def run(relax: Callable[[Network, Options], Strategy], job: Job, options: Option
         ascent = _ascent(job, network, relax(network, options), options, start)
         termination = Termination.CONVERGED if ascent is None else ascent.run(record=True)
         point = Iterate.at(network, start.beams, start.rates) if ascent is None else ascent.point
-        _round(job, network, point, options)
+        rounded = _round(job, network, point, options)
+        if (best := _restart(relax, job, network, rounded, options)) is not None:
+            _prune(job, best, options)
         _offer(job, start)
     job.report(job.programs)
     return job.stop_reason() or termination
+
+
+def _restart(
+    relax: Callable[[Network, Options], Relaxation],
+    job: Job,
+    network: Network,
+    best: Iterate | None,
+    options: Options,
+) -> Iterate | None:
+    """Relax the best point again and again, and return the best of the roundings.
+
+    The first pass decides the links while the rates are still about equal. After rounding they
+    are far from equal, and other links pay. Where the fronthaul can carry the best point's
+    rates on every link, that choice competes too.
+    """
+    if best is None or not (options.restarts and relax(network, options).schedule.grows):
+        return best
+    all_links = network.links != OFF
+    if not job.stop_reason() and (best.rates @ all_links <= network.capacity).all():
+        best = _better(job, best, _solve_on(job, all_links, best, options))
+    for tightness in islice(cycle(_TIGHTNESS), options.restarts):
+        if job.stop_reason() or not best.beams.any():
+            break
+        serving = _serving(network, best)
+        point, relaxation = Iterate.at(serving, best.beams, best.rates), relax(serving, options)
+        relaxation.reopen(point, tightness)
+        ascent = Ascent(job, serving, relaxation, options, point)
+        if ascent.assess(point)[0] == -math.inf:
+            break
+        ascent.run(record=False)
+        best = _better(job, best, _round(job, serving, ascent.point, options))
+    return best
+
+
+def _better(job: Job, best: Iterate, other: Iterate | None) -> Iterate:
+    return other if other is not None and _ratio(job, other) > _ratio(job, best) else best
 
 
 def _without_useless_links(network: Network) -> Network:
@@ -56,7 +98,7 @@ def _given_start(job: Job) -> Candidate | None:
     return start
 
 
-def _serving(network: Network, start: Candidate) -> Network:
+def _serving(network: Network, start: Candidate | Iterate) -> Network:
     """Return the network without the free links of silent users."""
     keep = (start.rates > 0.0)[:, None] | (network.links == ON)
     return network._replace(links=network.links * keep)
@@ -75,12 +117,14 @@ def _ascent(
     return ascent if ascent.assess(point)[0] > -math.inf else None
 
 
-def _round(job: Job, network: Network, point: Iterate, options: PenaltyOptions | L0Options) -> None:
+def _round(
+    job: Job, network: Network, point: Iterate, options: PenaltyOptions | L0Options
+) -> Iterate | None:
     """Polish the first rounding of the point on which the minimum rates can be met."""
     for links in link_sets(network, point.level[:-1], point.amplitude[:-1]):
         if (polished := _solve_on(job, links, point, options)) is not None:
-            _prune(job, polished, options)
-            return
+            return polished
+    return None
 
 
 def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options) -> None:
@@ -88,15 +132,12 @@ def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options) -> None
     tried, misses = np.zeros(job.network.links.shape, np.bool_), 0
     while misses < options.pruning_patience and not job.stop_reason():
         links = best.level[:-1] > 0.0
-        link = weakest_link(job.network, links & ~tried, best.amplitude[:-1])
+        link = weakest_link(job.network, links & ~tried, best.amplitude[:-1], best.rates)
         if link is None:
             return
         tried[link], links[link] = True, False
-        point = _solve_on(job, links, best, options)
-        if point is not None and _ratio(job, point) > _ratio(job, best):
-            best = point
-        else:
-            misses += 1
+        before, best = best, _better(job, best, _solve_on(job, links, best, options))
+        misses += best is before
 
 
 def _ratio(job: Job, point: Iterate) -> float:

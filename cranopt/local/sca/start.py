@@ -44,7 +44,7 @@ def least_power_start(job: Job, network: Network) -> Candidate | Termination:
     found: Candidate | Termination = Termination.CONVERGED
     seed = np.minimum(1.0, np.log1p(gain**2)) * ~needed * (network.ratio.weight > 0.0)
     for share in _SEED_SHARES if seed.any() else (0.0,):
-        rates = network.min_rate + share * seed
+        rates = np.minimum(network.min_rate + share * seed, network.max_rate)
         if not rates.any() or job.stop_reason():
             break
         if isinstance(found := _reach(job, network, rates, gain), Candidate):

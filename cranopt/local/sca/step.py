@@ -69,6 +69,8 @@ def write_step(
                 add_interference_rows(program, network.radio, columns.beams, user, 1.0)
             else:
                 used["rows"] += 2 * (len(point.rates) - 1)
+                if len(network.radio.error) > 0:
+                    used["rows"] += network.radio.error.shape[1]
                 used["entries"] = program.row_start[used["rows"]]
             end_cone(program)
     if rows == 0:
@@ -101,6 +103,8 @@ def _add_user_rows(
         if columns.served[user]:
             rate, sinr = columns.user[user], sinr_of(point, user)
             _add_row(program, rate, 1.0, -program.lower_limit[rate])
+            if network.max_rate[user] < math.inf:
+                _add_row(program, rate, -1.0, program.upper_limit[rate])
             for column in (rate + 1, rate + 2):
                 _add_row(program, column, -1.0 / program.upper_limit[column], 1.0)
             scale = 1.0 / ((1.0 + sinr) * unit)

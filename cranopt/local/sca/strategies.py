@@ -15,6 +15,10 @@ from cranopt.options.sca import L0Options, PenaltyOptions
 # A link at level 0 may still deliver this share of the noise's amplitude, so that its cone keeps
 # an interior.
 _LEAK = 1e-3
+# A restart of Algorithm 2 begins near this alpha, at which links have not yet begun to be decided.
+_RESTART_ALPHA = 3e-3
+# A dropped link restarts at this level: at 0 its tangent is flat, and it could never return.
+_RESTART_LEVEL = 0.35
 
 
 class Tangent(NamedTuple):
@@ -40,10 +44,19 @@ class Schedule:
     step: float
     cap: float
 
+    @property
+    def grows(self) -> bool:
+        """Whether a step would change the weight."""
+        return self.value < self.cap and (self.growth > 1.0 or self.step > 0.0)
+
     def advance(self) -> bool:
         """Move on, and return whether the weight changed."""
         before, self.value = self.value, min(self.cap, self.value * self.growth + self.step)
         return self.value != before
+
+    def skip_to(self, value: float) -> None:
+        """Move on to a later weight, within the cap."""
+        self.value = min(self.cap, max(self.value, value))
 
 
 class Strategy(Protocol):
@@ -57,6 +70,14 @@ class Strategy(Protocol):
 
     def tangent(self, point: Iterate) -> Tangent:
         """Return a model that is exact at an assessed point, and cautious elsewhere."""
+        ...
+
+
+class Relaxation(Strategy, Protocol):
+    """A strategy whose schedule can begin at a rounded design."""
+
+    def reopen(self, point: Iterate, tightness: float) -> None:
+        """Let the point's links move again. A ``tightness`` above 1 keeps more of them."""
         ...
 
 
@@ -83,6 +104,12 @@ class Penalty:
         offset = self._leak + (1.0 / exponent - 1.0) * slope * level
         return Tangent(slope, offset, self._free, self.schedule.value * (1.0 - 2.0 * level), 1.0)
 
+    def reopen(self, point: Iterate, tightness: float) -> None:
+        """Give each link the least level that its beam allows, and let the dropped ones return."""
+        self.schedule.skip_to(tightness * _RESTART_ALPHA)
+        least = point.amplitude[:-1] ** (1.0 / self._exponent)
+        np.copyto(point.level[:-1], least.clip(_RESTART_LEVEL, 1.0), where=self._free[:-1] > 0.0)
+
 
 class CappedL1:
     """Algorithm 3: a switch's level is ``min(1, beta * amplitude)``."""
@@ -103,6 +130,11 @@ class CappedL1:
         """See `Strategy.tangent`. No amplitude reaches 2, so that offset lifts the limit."""
         moves, beta = (point.level < 1.0).astype(np.float64), self.schedule.value
         return Tangent(moves / beta, 2.0 - 2.0 * moves, moves, self._no_price, 2.0)
+
+    def reopen(self, point: Iterate, tightness: float) -> None:
+        """Choose the beta at which about half of the links in use fall below level 1."""
+        amplitude = point.amplitude[:-1]
+        self.schedule.skip_to(tightness / float(np.median(amplitude[amplitude > 0.0])))
 
 
 class FixedLinks:
