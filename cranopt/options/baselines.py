@@ -1,8 +1,9 @@
 """Options of the baselines."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from cranopt._support.validate import count, number
+from cranopt._support.validate import choice, count, number
 from cranopt.options.base import Options
 
 
@@ -14,17 +15,28 @@ class PrecoderOptions(Options):
     ----------
     cluster_size
         Each user gets at most this many links, its strongest. None means all that are allowed.
+        "best" tries every size, and keeps the best design.
         With ``links=``, exactly those links are used instead.
     regularization
         Read by "regularized_zf" only: a factor on the usual term, which is the number of users
         times the noise over the network's largest radiated power.
+    directions
+        "scaled" measures each antenna's amplitude against its own limit, and so leans on the
+        stronger RRHs. "textbook" measures all in watts. They differ only where the limits do.
     """
 
-    cluster_size: int | None = None
+    cluster_size: int | Literal["best"] | None = None
     regularization: float = 1.0
+    directions: Literal["scaled", "textbook"] = "scaled"
 
     def __post_init__(self) -> None:
-        if self.cluster_size is not None:
+        choice("directions", self.directions, ("scaled", "textbook"))
+        if isinstance(self.cluster_size, str):
+            if self.cluster_size != "best":
+                raise ValueError(
+                    f"cluster_size must be a count, 'best' or None, got {self.cluster_size!r}"
+                )
+        elif self.cluster_size is not None:
             object.__setattr__(self, "cluster_size", count("cluster_size", self.cluster_size))
         factor = number("regularization", self.regularization, unlimited=False)
         object.__setattr__(self, "regularization", factor)
@@ -39,8 +51,8 @@ class WmmseOptions(Options):
     max_iterations
         The most cone programs of the loop.
     tolerance
-        The loop ends once no link is fading and the rates move by less than this share of
-        their sum.
+        The loop ends once no link is fading and the steps shrink so fast that the rates have
+        less than this share of their sum left to move.
     """
 
     max_iterations: int = 100

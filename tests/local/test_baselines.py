@@ -1,6 +1,7 @@
 """The baselines are feasible, follow their formulas, and are fair rivals."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +11,13 @@ from scipy.optimize import approx_fprime
 from cranopt import PowerModel, Problem, check, random_problem, solve
 from cranopt.formulation.network import normalise
 from cranopt.local.baselines.allocation import Allocation
-from cranopt.local.baselines.precoders import directions
+from cranopt.local.baselines.directions import directions
 from cranopt.options.baselines import GroupSparseOptions, PrecoderOptions, WmmseOptions
+from cranopt.solving.methods import METHODS
 from tests.brackets import assert_bounds
+from tests.cases import load_cases
 from tests.liars import LIES, Lying
-from tests.strategies import mixed_problem, seeds
+from tests.strategies import EVERYTHING, complex_normal, mixed_problem, seeds
 
 TEXTBOOK = ("zero_forcing", "regularized_zf", "max_ratio")
 ITERATIVE = {"wmmse": "sum_rate", "group_sparse": "min_power"}
@@ -45,6 +48,161 @@ def test_every_switch(seed):
             assert seed % 3 or (result.design.links == links).all()
 
 
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_every_further_switch(seed):
+    problem, objective = mixed_problem(seed, support=EVERYTHING)
+    for method in ALL:
+        if METHODS[method].support.covers(problem, objective):
+            options = WmmseOptions(max_iterations=5) if method == "wmmse" else None
+            result = solve(problem, method, objective=objective, options=options)
+            if result.design is not None or not problem.min_rate.any():
+                assert_checked(result)
+
+
+@pytest.mark.parametrize("name", ["limits", "models"])
+def test_the_best_precoder_is_a_rival_under_further_limits(name):
+    shares, options = [], PrecoderOptions(cluster_size="best")
+    for case in load_cases(name):
+        if case.best_known:
+            sign = -1 if case.objective == "min_power" else 1
+            found = (
+                solve(case.problem, method, objective=case.objective, options=options).objective
+                for method in TEXTBOOK
+            )
+            shares.append(max((each / case.best_known) ** sign if each else 0 for each in found))
+    assert np.mean(shares) >= 0.8
+
+
+@pytest.mark.parametrize(
+    "switch",
+    [
+        {"max_total_power": 0.05},
+        {"protected_channels": np.full((1, 2, 2), 1e-6), "max_protected_power": 1e-17},
+        {"channel_error": 1e-12},
+    ],
+    ids=min,
+)
+@pytest.mark.parametrize("method", ITERATIVE)
+def test_the_cone_programs_know_the_further_switches(method, switch):
+    problem, objective = (
+        random_problem(2, 2, seed=0, fronthaul_capacity=math.inf, **switch),
+        ITERATIVE[method],
+    )
+    links = problem.allowed_links
+    found, rival = (
+        solve(problem, name, objective=objective, links=links) for name in (method, "l0")
+    )
+    assert_checked(found)
+    assert found.objective == pytest.approx(rival.objective, rel=0.02)
+
+
+@pytest.mark.parametrize("method", TEXTBOOK)
+def test_fair_powers_match_their_formulas(method):
+    """Orthogonal users under one limit: equal rates need powers in proportion to 1 / gain."""
+    gains = np.array([1.0, 20.0, 400.0])
+    problem = Problem(
+        np.diag(np.sqrt(gains)).reshape(3, 3, 1),
+        noise_power=1.0,
+        max_rrh_power=math.inf,
+        max_total_power=6.0,
+    )
+    least = solve(problem, method, objective="max_min_rate")
+    assert least.objective == pytest.approx(math.log1p(6.0 / (1.0 / gains).sum()), rel=1e-7)
+    fair = solve(problem, method, objective="proportional_fair")
+    powers, rates = (abs(fair.design.beamformers) ** 2).sum(axis=(1, 2)), fair.design.rates
+    slopes = gains / (1.0 + gains * powers) / rates
+    assert powers.sum() == pytest.approx(6.0, rel=1e-6)
+    assert slopes == pytest.approx(np.full(3, slopes.mean()), rel=1e-2)
+
+
+def test_the_rrhs_that_stay_awake_are_not_just_the_strongest():
+    channels = np.array([[10.0, 9.9, 0.0], [10.0, 9.9, 5.0]]).reshape(2, 3, 1)
+    problem = Problem(channels, noise_power=1.0, max_rrh_power=1.0, min_rate=1, max_active_rrhs=2)
+    assert solve(problem, "zero_forcing").design.active.tolist() == [True, False, True]
+
+
+def test_scarce_seats_go_to_the_strongest_users():
+    channels = np.diag([3.0, 30.0, 10.0]).reshape(3, 1, 3)
+    problem = Problem(channels, noise_power=1.0, max_rrh_power=1.0, max_users_per_rrh=2)
+    assert solve(problem, "zero_forcing").design.links[:, 0].tolist() == [False, True, True]
+
+
+def test_zero_forcing_nulls_a_protected_receiver():
+    rng = np.random.default_rng(0)
+    free = Problem(100 * complex_normal(rng, 2, 1, 6), noise_power=1.0, max_rrh_power=1.0)
+    limited = free.replace(
+        protected_channels=complex_normal(rng, 1, 1, 6), max_protected_power=1e-9
+    )
+    rates = [
+        solve(each, "zero_forcing", objective="sum_rate").objective for each in (free, limited)
+    ]
+    assert rates[1] > 0.85 * rates[0]
+
+
+@pytest.mark.parametrize("method", TEXTBOOK)
+def test_the_textbooks_directions_on_unequal_sites(method):
+    H, limits = 3 * complex_normal(np.random.default_rng(0), 3, 6), np.array([20.0, 1.0, 0.1])
+    problem = Problem(H.reshape(3, 3, 2), noise_power=1.0, max_rrh_power=limits, min_rate=0.01)
+    wanted = {
+        "zero_forcing": np.linalg.pinv(H).T,
+        "regularized_zf": np.linalg.solve(
+            H.conj().T @ H + 3 / limits.sum() * np.eye(6), H.conj().T
+        ).T,
+        "max_ratio": H.conj(),
+    }[method]
+
+    def alignment(directions):
+        result = solve(problem, method, options=PrecoderOptions(directions=directions))
+        beams = result.design.beamformers.reshape(3, 6)
+        norms = np.linalg.norm(beams, axis=1) * np.linalg.norm(wanted, axis=1)
+        return abs((beams.conj() * wanted).sum(axis=1)) / norms
+
+    assert alignment("textbook") == pytest.approx(np.ones(3), abs=1e-10)
+    assert alignment("scaled").min() < 0.99
+
+
+def test_regularized_zf_counts_the_error_as_noise():
+    error = np.random.default_rng(0).random((3, 2, 2)) * 1e-12
+    network = normalise(random_problem(2, 3, seed=0, channel_error=error))
+    H, E = network.radio.channel, np.diag(network.radio.error.sum(axis=0))
+    wanted = np.linalg.solve(H.conj().T @ H + 2.0 * np.eye(4) + E, H.conj().T).T
+    wanted /= np.linalg.norm(wanted, axis=1, keepdims=True)
+    assert directions(network, np.ones((3, 2), bool), 2.0) == pytest.approx(wanted, abs=1e-9)
+
+
+def test_the_best_cluster_size_is_the_best_of_all():
+    problem = random_problem(7, 5, seed=0, fronthaul_capacity=15.0)
+    found = {
+        size: solve(problem, "regularized_zf", options=PrecoderOptions(cluster_size=size)).objective
+        for size in ("best", None, *range(1, 8))
+    }
+    assert found.pop("best") == max(each or 0 for each in found.values()) > 1.05 * found[None]
+
+
+def test_the_search_over_cluster_sizes_can_be_stopped():
+    options, problem = PrecoderOptions(cluster_size="best"), random_problem(7, 5, seed=0)
+    result = solve(problem, "zero_forcing", options=options, callback=lambda progress: True)
+    assert (result.termination, result.history.iteration.max()) == ("interrupted", 1)
+    assert_checked(result)
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1e-5, 1e-7])
+def test_wmmse_leaves_the_saddle_between_twins(noise):
+    channels = np.load(Path(__file__).with_name("twin_users.npy"))
+    problem = Problem(
+        channels,
+        noise_power=noise,
+        max_rrh_power=1.0,
+        max_antenna_power=math.inf,
+        rate_unit="bit",
+        power=PowerModel(amplifier="linear", max_efficiency=0.5),
+    )
+    one_twin = solve(problem.replace(channels=channels[1:]), "zero_forcing", objective="sum_rate")
+    assert noise != 1e-5 or one_twin.objective == pytest.approx(33.63, abs=0.01)
+    assert solve(problem, "wmmse", objective="sum_rate").objective >= 0.999 * one_twin.objective
+
+
 @pytest.mark.parametrize("method", ALL)
 def test_finding_nothing_is_not_a_proof(method):
     one_antenna = Problem(np.ones((2, 1, 1)), noise_power=1e-3, max_rrh_power=1.0, min_rate=1.0)
@@ -71,9 +229,13 @@ def test_directions_follow_their_formulas(ridge, share):
         assert not beams[user, ~cluster].any()
 
 
-def test_the_slopes_of_the_power_allocation():
+@pytest.mark.parametrize("objective", ["energy_efficiency", "proportional_fair"])
+def test_the_slopes_of_the_power_allocation(objective):
     power = PowerModel(amplifier=["dynamic", "linear"], max_efficiency=0.5, processing_power=0.1)
-    network = normalise(random_problem(2, 3, seed=1, power=power, max_antenna_power=0.8))
+    problem = random_problem(
+        2, 3, seed=1, power=power, max_antenna_power=0.8, channel_error=1e-13, weights=[1, 2, 0]
+    )
+    network = normalise(problem.replace(max_total_power=1.5), objective)
     allocation = Allocation(network, directions(network, np.ones((3, 2), bool), 1e3))
     x = np.array([-1.0, -3.0, -2.0, 1.0, 2.0, 3.0])
     slope = approx_fprime(x, lambda x: allocation.loss(x)[0], 1e-7)
@@ -193,6 +355,8 @@ def test_a_stopped_run_keeps_a_design(method):
     [
         (PrecoderOptions, "cluster_size", 0),
         (PrecoderOptions, "cluster_size", 2.5),
+        (PrecoderOptions, "cluster_size", "all"),
+        (PrecoderOptions, "directions", "plain"),
         (PrecoderOptions, "regularization", 0.0),
         (WmmseOptions, "max_iterations", 0),
         (WmmseOptions, "tolerance", math.nan),

@@ -5,15 +5,25 @@ from cranopt.formulation.method import Method
 from cranopt.local.baselines.group_sparse import group_sparse
 from cranopt.local.baselines.precoders import max_ratio, regularized_zf, zero_forcing
 from cranopt.local.baselines.wmmse import wmmse
-from cranopt.model.support import BASIC_ONLY
+from cranopt.model.support import BASIC, ESTIMATION, FAIRNESS, LIMITS, Support
 from cranopt.options.baselines import GroupSparseOptions, PrecoderOptions, WmmseOptions
 
+_EVERYTHING = BASIC | LIMITS | ESTIMATION | FAIRNESS
+_COUNTS = frozenset({"max_links_per_user", "max_users_per_rrh", "max_active_rrhs"})
+
+
+def _but_for(declined: frozenset[str]) -> Support:
+    return Support(_EVERYTHING - declined, declines=declined)
+
+
 METHODS = {
-    "wmmse": Method(wmmse, WmmseOptions, BASIC_ONLY, refuse=refuse_huge_programs),
-    "group_sparse": Method(
-        group_sparse, GroupSparseOptions, BASIC_ONLY, refuse=refuse_huge_programs
+    "wmmse": Method(
+        wmmse, WmmseOptions, _but_for(_COUNTS | {"max_rate"}), refuse=refuse_huge_programs
     ),
-    "zero_forcing": Method(zero_forcing, PrecoderOptions, BASIC_ONLY),
-    "regularized_zf": Method(regularized_zf, PrecoderOptions, BASIC_ONLY),
-    "max_ratio": Method(max_ratio, PrecoderOptions, BASIC_ONLY),
+    "group_sparse": Method(
+        group_sparse, GroupSparseOptions, _but_for(_COUNTS), refuse=refuse_huge_programs
+    ),
+    "zero_forcing": Method(zero_forcing, PrecoderOptions, Support(_EVERYTHING)),
+    "regularized_zf": Method(regularized_zf, PrecoderOptions, Support(_EVERYTHING)),
+    "max_ratio": Method(max_ratio, PrecoderOptions, Support(_EVERYTHING)),
 }

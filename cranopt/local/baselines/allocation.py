@@ -6,45 +6,27 @@ from contextlib import suppress
 import numpy as np
 
 from cranopt._support.arrays import Complexes, Floats
-from cranopt.formulation.candidate import Candidate, restore_candidate
+from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import ON, Network
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
 from cranopt.local.baselines.links import link_powers, rrh_of_antennas
+from cranopt.local.baselines.streams import (
+    achieved_rates,
+    at_full_power,
+    feasible_design,
+    limit_shares,
+    received,
+)
 
 _MAX_ITERATIONS = 200
 # A stream's power may fall this far, as a logarithm, below the noise at its own user.
 _LOG_FLOOR = -20.0
 # A weaker signal counts as none: the squares of its beam could underflow.
 _FAINTEST = 1e-50
-
-
-def feasible_design(network: Network, beams: Complexes, rates: Floats) -> tuple[float, Candidate]:
-    """Return a feasible design near these beams and rates, and its ratio or -inf."""
-    candidate = Candidate.allocate(network)
-    candidate.beams[:], candidate.rates[:] = beams, rates
-    return restore_candidate(network, candidate, 0.0), candidate
-
-
-def received(network: Network, beams: Complexes) -> tuple[Complexes, Floats]:
-    """Return each user's own signal, and the power of its interference and noise."""
-    amplitudes = network.radio.channel @ beams.T
-    signal = amplitudes.diagonal().copy()
-    np.fill_diagonal(amplitudes, 0.0)
-    return signal, 1.0 + (np.abs(amplitudes) ** 2).sum(axis=1)
-
-
-def achieved_rates(network: Network, beams: Complexes) -> Floats:
-    """Return log(1 + SINR)."""
-    signal, disturbance = received(network, beams)
-    rates: Floats = np.log1p(np.abs(signal) ** 2 / disturbance)
-    return rates
-
-
-def at_full_power(network: Network, beams: Complexes) -> Complexes:
-    """Return the beams times the factor at which the first power limit is reached."""
-    by_antenna = (np.abs(beams) ** 2).sum(axis=0).max()
-    by_rrh = (link_powers(network, beams).sum(axis=0) / network.radio.amplitude_limit**2).max()
-    return beams / (math.sqrt(max(by_antenna, by_rrh)) or 1.0)
+_BISECTIONS = 60
+# Under the geometric mean, a rate stays above this share of its first value: 0 has no slope.
+_LEAST_RATE_SHARE = 1e-6
 
 
 class Allocation:
@@ -57,13 +39,15 @@ class Allocation:
         self.directions = beams / np.linalg.norm(beams, axis=1, keepdims=True)
         gain = np.abs(radio.channel[self.served] @ self.directions.T) ** 2
         self.own = gain.diagonal().copy()
+        self.by_antenna = (np.abs(self.directions) ** 2).T
         self.cross = gain - np.diag(self.own)
-        self.min_rate, self.weight = network.min_rate[self.served], ratio.weight[self.served]
+        if len(radio.error):
+            self.cross += radio.error[self.served] @ self.by_antenna
+        self.min_rate, self.max_rate = network.min_rate[self.served], network.max_rate[self.served]
+        self.weight = ratio.weight[self.served]
 
         by_link = link_powers(network, self.directions)
-        self.by_antenna = (np.abs(self.directions) ** 2).T
-        shared = radio.amplitude_limit**2 < np.diff(radio.antenna_start) * (1.0 - 1e-12)
-        limited = np.vstack((self.by_antenna, (by_link / radio.amplitude_limit**2).T[shared]))
+        limited = limit_shares(network, self.directions)
         self.power_rows = limited[limited.any(axis=1)]
         links = (by_link > 0.0) | (network.links[self.served] == ON)
         finite = np.isfinite(network.capacity) & links.any(axis=0)
@@ -77,15 +61,24 @@ class Allocation:
     def _split(self, x: Floats) -> tuple[Floats, Floats]:
         return np.exp(x[: len(self.own)]), x[len(self.own) :]
 
+    def _numerator(self, rates: Floats) -> tuple[float, Floats]:
+        """Return N and its gradient, for a smooth utility."""
+        if self.network.ratio.utility != GEOMETRIC_MEAN:
+            return self.network.ratio.base_utility + float(self.weight @ rates), self.weight
+        total, counted = self.weight.sum(), np.where(self.weight > 0.0, rates, 1.0)
+        mean = math.exp(self.weight @ np.log(counted) / total)
+        return total * mean, mean * self.weight / counted
+
     def loss(self, x: Floats) -> tuple[float, Floats]:
         """Return -N / D and its gradient."""
         power, rates = self._split(x)
         amplitude = np.sqrt(self.by_antenna @ power) + 1e-150
         drawn = self.circuit_power + self.amplitude_cost @ amplitude
         drawn += self.stream_cost @ power + self.rate_cost @ rates
-        value = (self.network.ratio.base_utility + self.weight @ rates) / drawn
+        utility, gains = self._numerator(rates)
+        value = utility / drawn
         slope = self.stream_cost + (0.5 * self.amplitude_cost / amplitude) @ self.by_antenna
-        gradient = np.append(value * slope * power, value * self.rate_cost - self.weight)
+        gradient = np.append(value * slope * power, value * self.rate_cost - gains)
         return -value, gradient / drawn
 
     def slacks(self, x: Floats) -> Floats:
@@ -126,6 +119,32 @@ class Allocation:
         all_rates[self.served] = rates
         return feasible_design(self.network, beams, all_rates)
 
+    def _fits(self, rates: Floats) -> bool:
+        if (self.load_rows @ rates > self.capacity).any():
+            return False
+        power = self.least_powers(rates)
+        return power is not None and bool((self.power_rows @ power <= 1.0 - 1e-12).all())
+
+    def balanced_rates(self, weight: Floats) -> Floats:
+        """Return the rates with the highest least ``weight * rate``, by bisection.
+
+        The least powers rise with every rate, so this is the optimum for these directions.
+        """
+        counted = weight > 0.0
+        per_level = counted / np.where(counted, weight, 1.0)
+        alone = np.minimum(self.max_rate, np.log1p(self.own / self.power_rows.max(axis=0)))
+        low, high = 0.0, float((weight * alone)[counted].min())
+        for _ in range(_BISECTIONS):
+            level = 0.5 * (low + high)
+            fits = self._fits(np.maximum(self.min_rate, level * per_level))
+            low, high = (level, high) if fits else (low, level)
+        return np.maximum(self.min_rate, low * per_level)
+
+    def least_design(self, rates: Floats) -> tuple[float, Candidate] | None:
+        """Return the design that just reaches these rates, if powers exist for that."""
+        power = self.least_powers(rates)
+        return None if power is None else self.design(power, rates)
+
     def improve(self, job: Job, value: float, start: Candidate) -> tuple[float, Candidate]:
         """Return the design that SLSQP reaches from a feasible one of ratio ``value``."""
         from scipy.optimize import Bounds, minimize
@@ -146,8 +165,11 @@ class Allocation:
                 raise _StoppedError
 
         last = np.append(np.log(power), start.rates[self.served])
-        most_rates = np.maximum(self.min_rate, np.log1p(self.own * np.exp(ceiling)))
-        bounds = Bounds(np.append(floor, self.min_rate), np.append(ceiling, most_rates))
+        least_rates = self.min_rate
+        if self.network.ratio.utility == GEOMETRIC_MEAN:
+            least_rates = np.maximum(least_rates, _LEAST_RATE_SHARE * start.rates[self.served])
+        most_rates = np.clip(np.log1p(self.own * np.exp(ceiling)), least_rates, self.max_rate)
+        bounds = Bounds(np.append(floor, least_rates), np.append(ceiling, most_rates))
         with suppress(_StoppedError):
             last = minimize(
                 loss,
@@ -163,12 +185,9 @@ class Allocation:
             return value, start
         power, rates = self._split(np.clip(last, bounds.lb, bounds.ub))
         design = self.design(power, rates)
-        if (least := self.least_powers(rates)) is not None:
-            # Where the fronthaul sets the rates, the sum rate leaves the powers open.
-            trimmed = self.design(least, rates)
-            if trimmed[0] >= design[0] * (1.0 - 1e-6):
-                return trimmed
-        return design
+        # Where the fronthaul sets the rates, the sum rate leaves the powers open.
+        trimmed = self.least_design(rates)
+        return trimmed if trimmed and trimmed[0] >= design[0] * (1.0 - 1e-6) else design
 
 
 class _StoppedError(Exception):
@@ -178,17 +197,20 @@ class _StoppedError(Exception):
 def allocate_power(job: Job, network: Network, beams: Complexes) -> tuple[float, Candidate]:
     """Return the best design found with the directions of ``beams``, and its ratio in ``network``.
 
-    The ratio is -inf if no powers reach the minimum rates. The search is local.
+    The ratio is -inf if no powers reach the minimum rates. The search is exact for the least
+    rate, and otherwise local.
     """
     beams = at_full_power(network, beams)
     best = feasible_design(network, beams, achieved_rates(network, beams))
-    allocation = Allocation(network, beams)
-    least = allocation.least_powers(allocation.min_rate)
-    if least is None or not allocation.served.any():
+    allocation, utility = Allocation(network, beams), network.ratio.utility
+    frugal = allocation.least_design(allocation.min_rate)
+    if frugal is None or not allocation.served.any():
         return best
-    frugal = allocation.design(least, allocation.min_rate)
-    starts = [start for start in (best, frugal) if start[0] > 0.0]
     found = [best, frugal]
-    if network.ratio.weight.any() and starts and not job.stop_reason():
+    if utility in (LEAST, GEOMETRIC_MEAN) and allocation.weight.any():
+        weight = allocation.weight if utility == LEAST else np.sign(allocation.weight)
+        found.insert(0, allocation.least_design(allocation.balanced_rates(weight)) or frugal)
+    starts = [start for start in found if start[0] > 0.0]
+    if utility != LEAST and allocation.weight.any() and starts and not job.stop_reason():
         found.insert(0, allocation.improve(job, *starts[0]))
     return max(found, key=lambda design: design[0])

@@ -61,9 +61,12 @@ def _beams_within(
 ) -> Complexes | None:
     """Solve with no amplitude above ``reach``, which is the program's unit."""
     radio, ratio, rrh_of = network.radio, network.ratio, rrh_of_antennas(network)
+    limits = radio.limits
     radio = radio._replace(
         channel=reach * radio.channel,
         link_sum=reach * radio.link_sum,
+        error=reach**2 * radio.error,
+        limits=limits._replace(watts=reach**2 * limits.watts, rows=reach * limits.rows),
         amplitude_limit=np.minimum(radio.amplitude_limit / reach, np.sqrt(np.bincount(rrh_of))),
     )
     link_price, rrh_price = prices or (np.zeros(links.shape), np.zeros(links.shape[1]))

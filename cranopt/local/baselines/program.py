@@ -29,14 +29,14 @@ def each(columns: ArrayLike, factors: ArrayLike = 1.0, constants: ArrayLike = 0.
 
 
 class BeamProgram:
-    """The beams on ``links`` within the power limits and minimum rates; a method adds the rest.
+    """The beams on ``links``. `add_amplitudes` brings the power limits and the minimum rates.
 
     Each user has a block of columns: ``beam[user, antenna, part]``, with the real part first,
     and ``link_norm[user, rrh]`` if there are ``norm_costs``. The last block holds the others.
     """
 
     def __init__(self, network: Network, links: Bools, norm_costs: Floats | None = None) -> None:
-        self.network, self.rrh_of = network, rrh_of_antennas(network)
+        self.network, self.links, self.rrh_of = network, links, rrh_of_antennas(network)
         self._cost: list[float] = []
         self._lower: list[float] = []
         self._upper: list[float] = []
@@ -54,7 +54,6 @@ class BeamProgram:
                 for rrh, column in zip(np.flatnonzero(links[user]), columns, strict=True):
                     self.add_cone(each(column), each(self.beam[user, self.rrh_of == rrh]))
             self._block_ends.append(len(self._cost))
-        self._add_minimum_rates(links)
 
     def add_columns(self, costs: Floats, lower: float = 0.0, upper: float = 1.0) -> Integers:
         """Return new columns, whose values of interest lie between ``lower`` and ``upper``."""
@@ -73,7 +72,9 @@ class BeamProgram:
 
     def received(self, user: int, streams: Integers, scale: float) -> tuple[Rows, Rows]:
         """Return the real and the imaginary parts of what a user gets of these streams, scaled."""
-        channel = scale * self.network.radio.channel[user]
+        return self._through(scale * self.network.radio.channel[user], streams)
+
+    def _through(self, channel: Complexes, streams: Integers) -> tuple[Rows, Rows]:
         columns = self.beam[streams].reshape(len(streams), 2 * len(channel))
         real, imaginary = (
             Rows(columns, np.broadcast_to(part.view(float), columns.shape), np.zeros(len(streams)))
@@ -81,8 +82,8 @@ class BeamProgram:
         )
         return real, imaginary
 
-    def _add_minimum_rates(self, links: Bools) -> None:
-        network, streams = self.network, np.flatnonzero(links.any(axis=1))
+    def _add_minimum_rates(self, amplitude: Integers, streams: Integers) -> None:
+        network, links, error = self.network, self.links, self.network.radio.error
         for user in np.flatnonzero(network.min_rate).tolist():
             # A little more than is needed, so that a solver's error leaves the rate met.
             need = np.sqrt(np.expm1(network.min_rate[user])) * (1.0 + 1e-6)
@@ -91,21 +92,33 @@ class BeamProgram:
                 self.received(user, np.array([user]), size / need)[0],
                 each(ABSENT, 0.0, size),
                 *self.received(user, streams[streams != user], size),
+                *([each(amplitude, size * np.sqrt(error[user]))] if len(error) else []),
             )
+
+    def _add_power_limits(self, amplitude: Integers, streams: Integers) -> None:
+        limits = self.network.radio.limits
+        for limit, per_watt in enumerate(limits.per_watt):
+            span = slice(limits.first[limit], limits.end[limit])
+            shares = per_watt * limits.watts[span] * (amplitude[span] != ABSENT)
+            # With every amplitude at 1 the limit may still hold, and is then implied.
+            tail = [each(amplitude[span], np.sqrt(shares))] if shares.sum() > 1.0 else []
+            for row in limits.rows[limits.row_start[limit] : limits.row_start[limit + 1]]:
+                tail += self._through(row, streams)
+            if tail:
+                self.add_cone(each(ABSENT, 0.0, 1.0), *tail)
 
     def add_amplitudes(self, costs: Floats) -> Integers:
         """Add each antenna's amplitude, at these costs and within the limits; ABSENT if silent."""
-        radio, used = self.network.radio, (self.beam != ABSENT).any(axis=(0, 2))
+        used = (self.beam != ABSENT).any(axis=(0, 2))
         amplitude = np.full(len(used), ABSENT)
         amplitude[used] = self.add_columns(costs[used])
         self.add_linear(each(amplitude[used], -1.0, 1.0))
         for antenna in np.flatnonzero(used):
             parts = self.beam[:, antenna]
             self.add_cone(each(amplitude[antenna]), each(parts[parts != ABSENT]))
-        for rrh in np.unique(self.rrh_of[used]):
-            own, limit = amplitude[self.rrh_of == rrh], radio.amplitude_limit[rrh]
-            if limit**2 < len(own) * (1.0 - 1e-12):
-                self.add_cone(each(ABSENT, 0.0, limit), each(own))
+        streams = np.flatnonzero(self.links.any(axis=1))
+        self._add_minimum_rates(amplitude, streams)
+        self._add_power_limits(amplitude, streams)
         return amplitude
 
     def solve(self, job: Job) -> Complexes | None:

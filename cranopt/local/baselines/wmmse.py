@@ -14,17 +14,12 @@ from cranopt.formulation.blocks import ABSENT
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import ON, Network, normalise
-from cranopt.local.baselines.allocation import (
-    achieved_rates,
-    allocate_power,
-    at_full_power,
-    feasible_design,
-    received,
-)
+from cranopt.local.baselines.allocation import allocate_power
+from cranopt.local.baselines.directions import directions, usual_ridge
 from cranopt.local.baselines.group_sparse import least_power_beams
 from cranopt.local.baselines.links import link_powers, rrh_of_antennas, seat_links, usable_links
-from cranopt.local.baselines.precoders import directions, usual_ridge
 from cranopt.local.baselines.program import BeamProgram, each
+from cranopt.local.baselines.streams import achieved_rates, at_full_power, feasible_design, received
 from cranopt.model.objectives import Objective
 from cranopt.model.result import Termination
 from cranopt.options.baselines import WmmseOptions
@@ -36,6 +31,12 @@ _SMOOTHING = 1e-3
 _FIRST_EXCESS_COST, _LAST_EXCESS_COST = 10.0, 1e6
 _SLOW = 1e-2
 _OVERLOAD = 1.05
+# The streams' first amplitudes differ by up to this share, as no step breaks a tie between twins.
+_TIE_BREAK = 1e-2
+# So many steps are looked at for the rate of convergence.
+_LAST_STEPS = 4
+# Steps below this share of the tolerance are the cone solver's error, which does not shrink.
+_SOLVER_NOISE = 1e-3
 
 
 def _step(
@@ -51,8 +52,10 @@ def _step(
     streams = np.flatnonzero(links.any(axis=1))
 
     program = BeamProgram(network, links)
-    program.add_amplitudes(np.zeros(beams.shape[1]))
+    amplitudes = program.add_amplitudes(np.zeros(beams.shape[1]))
     errors = []
+    if len(network.radio.error):
+        errors.append(each(amplitudes, np.sqrt((root * receiver) ** 2 @ network.radio.error)))
     for user in streams.tolist():
         real, imaginary = program.received(user, streams, root[user] * receiver[user])
         errors += [real._replace(constants=-root[user] * (streams == user)), imaginary]
@@ -74,6 +77,20 @@ def _step(
     return program.solve(job)
 
 
+def _has_converged(moves: list[float], tolerance: float) -> bool:
+    """Return whether the last step and all later ones, shrinking as of late, are within tolerance.
+
+    A short step alone says little: steps are short near a saddle point, and at a high SINR.
+    """
+    last = np.array(moves[-_LAST_STEPS:])
+    if len(last) < _LAST_STEPS:
+        return False
+    if last.max() <= _SOLVER_NOISE * tolerance:
+        return True
+    shrinkage = (last[1:] / np.maximum(last[:-1], _SOLVER_NOISE * tolerance or 1e-100)).max()
+    return bool(last[-1] <= (1.0 - shrinkage) * tolerance)
+
+
 def _finish(job: Job, network: Network, beams: Complexes) -> tuple[float, Candidate]:
     """Return a feasible design on the links that the beams use, or on those of them that fit."""
     strength = np.sqrt(link_powers(network, beams)) * network.radio.link_norm
@@ -92,10 +109,12 @@ def wmmse(job: Job, options: WmmseOptions) -> Termination:
     network = job.network._replace(ratio=normalise(job.problem, Objective.SUM_RATE).ratio)
     links, rrh_of = usable_links(network), rrh_of_antennas(network)
     tau = _SMOOTHING / np.maximum(1.0, network.radio.link_norm.max(axis=0) ** 2)
-    beams = at_full_power(network, directions(network, links, usual_ridge(network)))
+    unequal = np.linspace(1.0, 1.0 - _TIE_BREAK, len(links))[:, None]
+    ridge = usual_ridge(network, job.problem.max_total_power)
+    beams = at_full_power(network, unequal * directions(network, links, ridge))
     rates = achieved_rates(network, beams)
     best, termination, step = feasible_design(network, beams, rates), Termination.ITERATION_LIMIT, 0
-    excess_cost = _FIRST_EXCESS_COST
+    excess_cost, moves = _FIRST_EXCESS_COST, []
     while step < options.max_iterations and not job.stop_reason():
         if not (links.any() and network.ratio.weight.any()):
             termination = Termination.CONVERGED
@@ -113,10 +132,11 @@ def wmmse(job: Job, options: WmmseOptions) -> Termination:
         best = max(best, feasible_design(network, beams, rates), key=lambda design: design[0])
         job.report(step := step + 1, sum_rate=float(network.ratio.weight @ rates), links=kept.sum())
         moved, load = np.abs(rates - before).sum(), rates @ (powers / (powers + tau))
+        moves.append(moved)
         fading = (kept != links) | (powers < (1.0 - _SLOW) * powers_before)
         if (load > _OVERLOAD * network.capacity).any() and excess_cost < _LAST_EXCESS_COST:
             excess_cost *= 2.0 if moved <= _SLOW * rates.sum() else 1.0
-        elif moved <= options.tolerance * rates.sum() and not fading.any():
+        elif _has_converged(moves, options.tolerance * rates.sum()) and not fading.any():
             termination = Termination.CONVERGED
             break
         links = kept

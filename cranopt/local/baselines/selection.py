@@ -1,0 +1,43 @@
+"""Choose the RRHs that stay awake, where their number is limited.
+
+This is greedy antenna selection: each RRH in turn adds the most to log det(I + H H'), with H cut
+to the chosen antennas and the usable links. First, though, it reaches the most users who must be
+served and have no RRH yet.
+"""
+
+import numpy as np
+
+from cranopt._support.arrays import Bools
+from cranopt.formulation.network import ON, Network
+from cranopt.local.baselines.links import must_be_served, rrh_of_antennas
+
+
+def links_of_chosen_rrhs(network: Network, usable: Bools) -> Bools:
+    """Return the usable links of the RRHs that are chosen to stay awake."""
+    radio, left = network.radio, np.asarray(usable.any(axis=0))
+    if left.sum() <= network.counts.active_rrhs or (network.links == ON).any():
+        return usable
+    rrh_of = rrh_of_antennas(network)
+    # The columns of H, times a square root of the inverse of I + H H' over the chosen RRHs.
+    whitened = radio.channel * usable[:, rrh_of]
+    waiting = must_be_served(network)
+    for _ in range(network.counts.active_rrhs):
+        scores = {}
+        for rrh in np.flatnonzero(left).tolist():
+            values = np.linalg.svd(whitened[:, rrh_of == rrh], compute_uv=False)
+            seated = _seated(network, rrh, waiting & usable[:, rrh])
+            scores[rrh] = len(seated), np.log1p(values**2).sum()
+        best = max(scores, key=scores.__getitem__)
+        left[best] = False
+        waiting[_seated(network, best, waiting & usable[:, best])] = False
+        basis, values, _ = np.linalg.svd(whitened[:, rrh_of == best], full_matrices=False)
+        whitened -= (basis * (1.0 - 1.0 / np.hypot(1.0, values))) @ (basis.conj().T @ whitened)
+    return usable & ~left
+
+
+def _seated(network: Network, rrh: int, waiting: Bools) -> list[int]:
+    """Return as many of the waiting users as this RRH can take."""
+    users = np.flatnonzero(waiting)
+    users = users[np.argsort(network.min_rate[users], kind="stable")]
+    fitting = users[network.min_rate[users].cumsum() <= network.capacity[rrh]]
+    return list(fitting[: network.counts.users_per_rrh[rrh]])

@@ -1,0 +1,55 @@
+"""What given beams deliver, and what they take of each limit."""
+
+import math
+
+import numpy as np
+
+from cranopt._support.arrays import Complexes, Floats
+from cranopt.formulation.candidate import Candidate, restore_candidate
+from cranopt.formulation.network import Network
+
+
+def feasible_design(network: Network, beams: Complexes, rates: Floats) -> tuple[float, Candidate]:
+    """Return a feasible design near these beams and rates, and its ratio or -inf."""
+    candidate = Candidate.allocate(network)
+    candidate.beams[:], candidate.rates[:] = beams, rates
+    return restore_candidate(network, candidate, 0.0), candidate
+
+
+def received(network: Network, beams: Complexes) -> tuple[Complexes, Floats]:
+    """Return each user's own signal, and the power of its interference, error and noise."""
+    amplitudes = network.radio.channel @ beams.T
+    signal = amplitudes.diagonal().copy()
+    np.fill_diagonal(amplitudes, 0.0)
+    disturbance = 1.0 + (np.abs(amplitudes) ** 2).sum(axis=1)
+    if len(network.radio.error):
+        disturbance += network.radio.error @ (np.abs(beams) ** 2).sum(axis=0)
+    return signal, disturbance
+
+
+def achieved_rates(network: Network, beams: Complexes) -> Floats:
+    """Return log(1 + SINR)."""
+    signal, disturbance = received(network, beams)
+    rates: Floats = np.log1p(np.abs(signal) ** 2 / disturbance)
+    return rates
+
+
+def limit_shares(network: Network, beams: Complexes) -> Floats:
+    """Return [limit, stream]: the share that a stream takes of each limit on power.
+
+    The antennas' own limits come first, but for those that their RRH's limit implies.
+    """
+    limits, by_antenna = network.radio.limits, (np.abs(beams) ** 2).T
+    watts, leaked = limits.watts[:, None] * by_antenna, np.abs(limits.rows @ beams.T) ** 2
+    shares, is_implied = [], np.zeros(len(by_antenna), np.bool_)
+    for limit, per_watt in enumerate(limits.per_watt):
+        span = slice(limits.first[limit], limits.end[limit])
+        rows = slice(limits.row_start[limit], limits.row_start[limit + 1])
+        shares.append(per_watt * watts[span].sum(axis=0) + leaked[rows].sum(axis=0))
+        is_implied[span] |= per_watt * limits.watts[span] >= 1.0 - 1e-15
+    return np.vstack((by_antenna[~is_implied], *shares))
+
+
+def at_full_power(network: Network, beams: Complexes) -> Complexes:
+    """Return the beams times the factor at which the first power limit is reached."""
+    return beams / (math.sqrt(limit_shares(network, beams).sum(axis=1).max()) or 1.0)
