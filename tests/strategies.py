@@ -9,10 +9,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt import Design, PowerModel, Problem, check
-from cranopt.model.support import BASIC, ESTIMATION, FAIRNESS, LIMITS, Support
+from cranopt.model.support import FAIRNESS
 
 OBJECTIVES = ("energy_efficiency", "sum_rate", "min_power")
-EVERYTHING = Support(BASIC | LIMITS | ESTIMATION | FAIRNESS)
+
 seeds = st.integers(0, 2**32 - 1)
 
 

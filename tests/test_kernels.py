@@ -11,7 +11,8 @@ from cranopt.bnb.exact.curve import arc_of, peak
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.network import normalise
 from cranopt.model.objectives import Objective
-from tests.strategies import EVERYTHING, complex_normal, mixed_problem, seeds
+from cranopt.model.support import EVERYTHING
+from tests.strategies import complex_normal, mixed_problem, seeds
 
 
 def random_arc(rng):

@@ -1,89 +1,150 @@
-"""An upper bound on N / D that takes one singular value decomposition, at any size.
+"""An upper bound on N / D that needs no search, at any size.
 
 Suppose that m RRHs are awake and radiate P in all. Then
 
 - a user's rate is at most what it gets alone, from its m strongest RRHs or with all of P;
 - the sum rate is at most the m largest capacities, and at most the capacity of the channel with
   all users decoding together: water-filling on as many of the largest singular values as m RRHs
-  have antennas, since dropping antennas raises none of them;
+  have antennas and users, since dropping either raises none of them;
+- N is at most the bound of `broadcast`;
 - D is at least the m cheapest RRHs, the cheapest link for every rate, and the draw of P.
 
-The bound is the largest ratio over every m and a ladder of intervals of P.
+The bound is the largest ratio over every m and a sequence of intervals of P.
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._compile.jit import entry, inline
+from cranopt._compile.jit import entry, kernel
 from cranopt._support.arrays import Floats, Integers
+from cranopt.bounds import broadcast
+from cranopt.bounds.alone import inverse_error_ceiling, strongest_signals
 from cranopt.formulation.network import OFF, Network
-from cranopt.formulation.objectives import Ratio
-from cranopt.model.support import BASIC_ONLY
+from cranopt.formulation.objectives import LEAST, WEIGHTED_SUM, Ratio, numerator
+from cranopt.model.support import EVERYTHING
 
-SUPPORT = BASIC_ONLY
-_RUNG = 0.8
-_MOST_RUNGS = 400
-# The last rung is where the amplifiers draw this share of the rest of D.
-_NEGLIGIBLE_DRAW = 2e-3
+SUPPORT = EVERYTHING
 _OUTWARD = 1.0 + 1e-10
+# Each interval of P ends at this share of the last, until the draw is this share of the rest of D.
+_STEP, _MOST_STEPS, _NEGLIGIBLE_DRAW = 0.8, 400, 2e-3
+# The bound takes at most this many operations, and this share of a time limit at a slow speed.
+_MOST_WORK, _TIME_SHARE, _WORK_PER_SECOND = 2e10, 0.2, 4e9
+_SVD_WORK = 16.0
+# The broadcast bound is tried where the rates reach this share of what water-filling allows, this
+# share of the links may be used, and the channel has more entries than a search proves at once.
+_RADIO_SHARE, _LINK_SHARE, _FEW_ENTRIES = 0.7, 0.5, 32
+_FEWEST_BROADCAST_STEPS, _MOST_BROADCAST_STEPS = 3, 30
+# The rows of `Ceilings.best_rrhs`.
+CAPACITY, ANTENNAS, USERS, POWER, WAKE_POWER = range(5)
 
 
-def cheap_bound(network: Network) -> float:
-    """Return a bound on every design with a link; -inf if there is no such design."""
-    radio, usable = network.radio, network.links != OFF
-    singular = np.linalg.svd(radio.channel, compute_uv=False)
-    gains = (singular + 1e-14 * sum(radio.channel.shape) * singular[0]) ** 2
-    signals = np.minimum(radio.link_sum, radio.link_norm * radio.amplitude_limit) * usable
-    by_rrh = np.array(
-        [
-            -network.capacity,
-            -np.diff(radio.antenna_start),
-            -(radio.amplitude_limit**2),
-            network.ratio.wake_power,
-        ]
+class Ceilings(NamedTuple):
+    """What the network allows, by user and by the number m of RRHs awake, at index m - 1."""
+
+    gains: Floats  # of the channel's modes, strongest first
+    best_snr: Floats  # [user, m]
+    snr_per_power: Floats
+    inverse_sinr: Floats  # 1 / SINR with no noise, where the channel has errors
+    rate: Floats
+    best_rrhs: Floats  # [quantity, m]: its total over the m RRHs that are best in it
+    by_weight: Integers
+
+
+def cheap_bound(
+    network: Network, seconds: float = math.inf, must_stop: Callable[[], object] = lambda: False
+) -> float:
+    """Return a bound on every design with a link; -inf if there is no such design.
+
+    It takes a small share of ``seconds``, and is weaker where that is too short.
+    """
+    radio, ratio = network.radio, _linear_ratio(network.ratio)
+    work = min(_MOST_WORK, _TIME_SHARE * _WORK_PER_SECOND * seconds)
+    ceilings = _ceilings(network, ratio, work)
+    bound, radio_share = _largest_ratio(ratio, network.min_rate, ceilings, math.inf)
+    if radio.channel.size > _FEW_ENTRIES and radio_share > _RADIO_SHARE and ratio.weight.any():
+        steps = min(_MOST_BROADCAST_STEPS, int(work / broadcast.step_work(radio)))
+        if steps >= _FEWEST_BROADCAST_STEPS and (network.links != OFF).mean() > _LINK_SHARE:
+            most = broadcast.broadcast_bound(radio, ratio.weight, steps, must_stop) * _OUTWARD
+            bound = _largest_ratio(ratio, network.min_rate, ceilings, most)[0]
+    if network.ratio.utility != WEIGHTED_SUM:
+        snr = ceilings.best_snr[:, -1]
+        alone = np.minimum(np.log1p(snr / (1.0 + snr * ceilings.inverse_sinr)), ceilings.rate)
+        bound = min(bound, numerator(network.ratio, alone) * _OUTWARD)
+    return bound
+
+
+def _linear_ratio(ratio: Ratio) -> Ratio:
+    """Replace a concave utility by the sum rate times the most that one shared nat gives it."""
+    if ratio.utility == WEIGHTED_SUM:
+        return ratio
+    counted = ratio.weight > 0.0
+    shares = ratio.weight.copy()
+    if ratio.utility == LEAST:
+        shares[counted] = 1.0 / shares[counted]
+    per_nat = numerator(ratio, shares / shares.sum()) * _OUTWARD
+    return ratio._replace(weight=np.where(counted, per_nat, 0.0), utility=WEIGHTED_SUM)
+
+
+def _ceilings(network: Network, ratio: Ratio, work: float) -> Ceilings:
+    radio, counts, usable = network.radio, network.counts, network.links != OFF
+    start, limits, (users, antennas) = radio.antenna_start, radio.limits, radio.channel.shape
+    by_rrh = [
+        -network.capacity,
+        start[:-1] - start[1:],
+        -counts.users_per_rrh,
+        -(radio.amplitude_limit**2),
+        ratio.wake_power,
+    ]
+    best_rrhs = np.abs(np.sort(by_rrh, axis=1)[:, : counts.active_rrhs].cumsum(axis=1))
+    for per_watt in limits.per_watt[limits.of_rrhs :]:
+        if per_watt > 0.0:
+            best_rrhs[POWER] = np.minimum(best_rrhs[POWER], 1.0 / (per_watt * limits.watts.min()))
+    snr_per_power = (radio.link_norm**2 * usable).sum(axis=1)
+    if _SVD_WORK * users * antennas * min(users, antennas) <= work:
+        singular = np.linalg.svd(radio.channel, compute_uv=False)
+        gains = (singular + 1e-14 * (users + antennas) * singular[0]) ** 2
+    else:
+        # By Hadamard's inequality, users that are orthogonal do best, each in a mode of its own.
+        gains, best_rrhs[ANTENNAS] = -np.sort(-snr_per_power), users
+    return Ceilings(
+        gains=gains,
+        best_snr=strongest_signals(network) ** 2,
+        snr_per_power=snr_per_power,
+        inverse_sinr=inverse_error_ceiling(network),
+        rate=np.minimum(np.where(usable, network.capacity, 0.0).max(axis=1), network.max_rate),
+        best_rrhs=best_rrhs,
+        by_weight=np.argsort(-ratio.weight),
     )
-    return _largest_ratio(
-        network.ratio,
-        network.min_rate,
-        gains,
-        np.sort(-signals, axis=1).cumsum(axis=1) ** 2,
-        (radio.link_norm**2 * usable).sum(axis=1),
-        np.where(usable, network.capacity, 0.0).max(axis=1),
-        np.abs(np.sort(by_rrh, axis=1).cumsum(axis=1)),
-        np.argsort(-network.ratio.weight),
-    )
 
 
-@inline
+@kernel
 def _water_filling(gains: Floats, modes: int, power: float) -> float:
-    """Return the capacity of the strongest ``modes`` parallel channels."""
-    used, floors = 0, 0.0
-    while used < modes and gains[used] * (power + floors) > used:
-        floors += 1.0 / gains[used]
-        used += 1
+    """Return the capacity of the strongest ``modes`` parallel channels.
+
+    Heights count from the floor of the strongest, so that a low SNR does not cancel.
+    """
+    used, volume = 0, power
+    while used < modes and gains[used] > 0.0:
+        floor = 1.0 / gains[used] - 1.0 / gains[0]
+        if floor * used >= volume:
+            break
+        used, volume = used + 1, volume + floor
     capacity = 0.0
     for mode in range(used):
-        # log(gain * water level), written so that a low SNR does not cancel
-        above = 0.0
-        for other in range(used):
-            above += gains[mode] / gains[other] - 1.0
-        capacity += math.log1p((gains[mode] * power + above) / used)
+        floor = 1.0 / gains[mode] - 1.0 / gains[0]
+        capacity += math.log1p(gains[mode] * (volume / used - floor))
     return capacity
 
 
 @entry
 def _largest_ratio(
-    ratio: Ratio,
-    min_rate: Floats,
-    gains: Floats,
-    best_snr: Floats,
-    snr_per_power: Floats,
-    widest_link: Floats,
-    best_rrhs: Floats,
-    by_weight: Integers,
-) -> float:
-    """``best_rrhs[:, m - 1]`` is the capacity, antennas, power and wake power of the best m."""
+    ratio: Ratio, min_rate: Floats, ceilings: Ceilings, most_utility: float
+) -> tuple[float, float]:
+    """Return the bound, and its sum rate as a share of water-filling at the whole power."""
+    best_rrhs, gains = ceilings.best_rrhs, ceilings.gains
     per_rate = per_power = per_amplitude = math.inf
     for rrh in range(len(ratio.link_power)):
         per_rate = min(per_rate, ratio.link_power[rrh])
@@ -94,30 +155,35 @@ def _largest_ratio(
         least_utility += ratio.weight[user] * min_rate[user]
         least_rate += min_rate[user]
 
-    best = -math.inf
+    best, best_rate = -math.inf, 0.0
     for awake in range(best_rrhs.shape[1]):
-        circuits = ratio.base_power + best_rrhs[3, awake] + per_rate * least_rate
-        modes, most = min(len(gains), int(best_rrhs[1, awake])), best_rrhs[2, awake]
-        for rung in range(_MOST_RUNGS):
-            draw = max(per_power * _RUNG * most, per_amplitude * math.sqrt(_RUNG * most))
-            is_last = draw <= _NEGLIGIBLE_DRAW * circuits or rung == _MOST_RUNGS - 1
+        circuits = ratio.base_power + best_rrhs[WAKE_POWER, awake] + per_rate * least_rate
+        modes = min(len(gains), int(min(best_rrhs[ANTENNAS, awake], best_rrhs[USERS, awake])))
+        most = best_rrhs[POWER, awake]
+        for step in range(_MOST_STEPS):
+            draw = max(per_power * _STEP * most, per_amplitude * math.sqrt(_STEP * most))
+            is_last = draw <= _NEGLIGIBLE_DRAW * circuits or step == _MOST_STEPS - 1
             utility, power = least_utility, circuits + (0.0 if is_last else draw)
-            spare = (
-                min(best_rrhs[0, awake], _water_filling(gains, modes, most)) * _OUTWARD - least_rate
-            )
-            here, reachable = utility / power if utility > 0.0 else 0.0, spare >= 0.0
-            for user in by_weight:
-                snr = min(best_snr[user, awake], snr_per_power[user] * most)
-                above_minimum = min(math.log1p(snr), widest_link[user]) * _OUTWARD - min_rate[user]
-                reachable &= above_minimum >= 0.0
-                if min(above_minimum, spare) > 0.0:
-                    utility += ratio.weight[user] * min(above_minimum, spare)
-                    power += per_rate * min(above_minimum, spare)
-                    here, spare = max(here, utility / power), spare - above_minimum
-            if reachable:
-                best = max(best, here)
+            sum_rate = min(best_rrhs[CAPACITY, awake], _water_filling(gains, modes, most))
+            spare = sum_rate * _OUTWARD - least_rate
+            here = utility / power if utility > 0.0 else 0.0
+            reachable = spare >= 0.0 and utility <= most_utility
+            for user in ceilings.by_weight:
+                snr = min(ceilings.best_snr[user, awake], ceilings.snr_per_power[user] * most)
+                rate = math.log1p(snr / (1.0 + snr * ceilings.inverse_sinr[user]))
+                increase = min(rate, ceilings.rate[user]) * _OUTWARD - min_rate[user]
+                reachable &= increase >= 0.0
+                increase = min(increase, spare)
+                if ratio.weight[user] * increase > most_utility - utility:
+                    increase = (most_utility - utility) / max(ratio.weight[user], 1e-300)
+                if increase > 0.0:
+                    utility += ratio.weight[user] * increase
+                    power += per_rate * increase
+                    here, spare = max(here, utility / power), spare - increase
+            if reachable and here > best:
+                best, best_rate = here, sum_rate - spare
             # Less power gives no more utility, and saves at most the amplifiers' draw.
             if is_last or not reachable or (utility <= best * circuits):
                 break
-            most *= _RUNG
-    return best
+            most *= _STEP
+    return best, best_rate / (_water_filling(gains, len(gains), best_rrhs[POWER, -1]) + 1e-300)

@@ -2,24 +2,26 @@
 
 import numpy as np
 
+from cranopt._support.arrays import Integers
+from cranopt.bounds.alone import inverse_error_ceiling, strongest_signals
 from cranopt.formulation.network import OFF, ON, Network
 from cranopt.model.result import Cause, Reason
-from cranopt.model.support import BASIC_ONLY
+from cranopt.model.support import EVERYTHING
 
-SUPPORT = BASIC_ONLY
+SUPPORT = EVERYTHING
 _ROUNDING = 1.0 + 1e-12
 
 
 def simple_infeasibility(network: Network, rate_unit: str, nats_per_unit: float) -> Reason | None:
-    """Return why no design exists, if one user or the fronthaul alone shows it."""
+    """Return why no design exists, if one user, the fronthaul or a count alone shows it."""
 
     def rate(nats: float) -> str:
         return f"{nats / nats_per_unit:.6g} {rate_unit}/s/Hz"
 
-    radio, min_rate, capacity = network.radio, network.min_rate, network.capacity
+    min_rate, capacity = network.min_rate, network.capacity
     usable = network.links != OFF
-    amplitude = np.minimum(radio.link_sum, radio.link_norm * radio.amplitude_limit)
-    alone = np.log1p((amplitude * usable).sum(axis=1) ** 2)
+    snr = strongest_signals(network)[:, -1] ** 2
+    alone = np.log1p(snr / (1.0 + snr * inverse_error_ceiling(network)))
     widest = np.where(usable, capacity, 0.0).max(axis=1)
     for user in np.flatnonzero(min_rate > np.minimum(alone, widest) * _ROUNDING):
         wanted = f"user {user} cannot reach its minimum rate of {rate(min_rate[user])}"
@@ -51,11 +53,32 @@ def simple_infeasibility(network: Network, rate_unit: str, nats_per_unit: float)
         )
     # Every user needs one whole link, so at best an RRH takes the users who ask for least.
     needs = np.cumsum(np.sort(min_rate[min_rate > 0]))
-    seats = int(np.searchsorted(needs, capacity * _ROUNDING, side="right").sum())
-    if seats < len(needs):
+    by_rrh = np.searchsorted(needs, capacity * _ROUNDING, side="right")
+    if (seats := int(by_rrh.sum())) < len(needs):
         return Reason(
             Cause.FRONTHAUL_OVERLOAD,
             f"the minimum rates exceed the fronthaul: its links can carry {seats} of the "
             f"{len(needs)} users who must be served",
         )
+    return _exceeded_count(network, by_rrh, len(needs))
+
+
+def _exceeded_count(network: Network, carried: Integers, served: int) -> Reason | None:
+    """Of the ``served`` users who need a link, each fronthaul takes at most ``carried``."""
+    counts, fixed = network.counts, network.links == ON
+    seats = sum(sorted(np.minimum(carried, counts.users_per_rrh).tolist())[-counts.active_rrhs :])
+    if seats < served:
+        return Reason(
+            Cause.COUNT_EXCEEDED,
+            f"{served} users must be served, but max_users_per_rrh, max_active_rrhs and the "
+            f"fronthaul leave links for {seats}",
+        )
+    if fixed.any():
+        for name, excess in {
+            "max_links_per_user": fixed.sum(axis=1) - counts.links_per_user,
+            "max_users_per_rrh": fixed.sum(axis=0) - counts.users_per_rrh,
+            "max_active_rrhs": fixed.any(axis=0).sum() - counts.active_rrhs,
+        }.items():
+            if np.max(excess) > 0:
+                return Reason(Cause.COUNT_EXCEEDED, f"the given links exceed {name}")
     return None

@@ -3,9 +3,9 @@
 import math
 
 from cranopt.formulation.network import ON, Network
-from cranopt.model.support import BASIC_ONLY
+from cranopt.model.support import EVERYTHING
 
-SUPPORT = BASIC_ONLY
+SUPPORT = EVERYTHING
 
 
 def silent_ratio(network: Network) -> float:

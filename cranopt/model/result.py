@@ -54,6 +54,7 @@ class Cause(StrEnum):
     CHECKPOINT_ERROR = "checkpoint_error"
     UNREACHABLE_RATE = "unreachable_rate"
     FRONTHAUL_OVERLOAD = "fronthaul_overload"
+    COUNT_EXCEEDED = "count_exceeded"
     CONFLICTING_RATES = "conflicting_rates"
 
 

@@ -9,7 +9,8 @@ from cranopt.conic import ConeProgram, builder
 from cranopt.formulation import blocks
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.network import normalise
-from tests.strategies import EVERYTHING, complex_normal, mixed_problem, seeds
+from cranopt.model.support import EVERYTHING
+from tests.strategies import complex_normal, mixed_problem, seeds
 
 
 def program_of(network):
