@@ -227,7 +227,9 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
         if silent > 0.0:
             job.tighten(silent)
         elif wanted and cheap.SUPPORT.covers(problem, objective):
-            job.tighten(max(floor, silent, cheap.cheap_bound(network)))
+            job.tighten(
+                max(floor, silent, cheap.cheap_bound(network, job.time_limit, job.stop_reason))
+            )
 
 
 def _cause(job: Job, status: Status, termination: Termination) -> Cause:
