@@ -6,13 +6,10 @@ import numpy as np
 
 from cranopt._support.arrays import Complexes, Floats
 from cranopt._support.notices import warn
-from cranopt.model.power import PAPER_BANDWIDTH, PowerModel
+from cranopt.model.power import PAPER_BANDWIDTH, PaperProcessing, PowerModel
 
 # The range of the best user's SNR at full power that passes without comment: -40 to 150 dB.
 _LOWEST_SNR, _HIGHEST_SNR = 1e-4, 1e15
-_PAPER_PROCESSING = tuple(
-    PowerModel.paper(rate_unit=unit).processing_power for unit in ("nat", "bit")
-)
 _MOST_LISTED = 10
 
 
@@ -42,7 +39,7 @@ def warn_of_snrs(channels: Complexes, noise_power: Floats, budget: Floats) -> No
 def warn_of_processing_power(power: PowerModel, rate_unit: str, bandwidth: float | None) -> None:
     """Look for the paper's processing power at another bandwidth than the paper's."""
     bandwidth = bandwidth or PAPER_BANDWIDTH
-    if bandwidth != PAPER_BANDWIDTH and power.processing_power in _PAPER_PROCESSING:
+    if bandwidth != PAPER_BANDWIDTH and isinstance(power.processing_power, PaperProcessing):
         scaled = PowerModel.paper(rate_unit=rate_unit, bandwidth=bandwidth)
         warn(
             f"processing_power is the paper's, which holds at 10 MHz, but the bandwidth is "

@@ -20,6 +20,10 @@ _AMPLIFIERS = ("dynamic", "linear")
 _CONSTANTS = ("active_power", "sleep_power", "user_power", "olt_power", "processing_power")
 
 
+class PaperProcessing(float):
+    """The paper's processing power at 10 MHz, as against the same number chosen by a user."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class PowerModel:
     """The constants of the consumed power, in W.
@@ -84,6 +88,8 @@ class PowerModel:
             )
 
     def _normalise(self, name: str, *, positive: bool = False) -> None:
+        if isinstance(getattr(self, name), PaperProcessing):
+            return
         value = quantity(name, getattr(self, name), positive=positive)
         object.__setattr__(self, name, value if isinstance(value, float) else tuple(value.tolist()))
 
@@ -108,7 +114,7 @@ class PowerModel:
             sleep_power=5.05,
             user_power=0.1,
             olt_power=20.0,
-            processing_power=0.1 * nats * widening,
+            processing_power=(PaperProcessing if widening == 1 else float)(0.1 * nats * widening),
         )
 
     def replace(self, **changes: Any) -> Self:

@@ -3,6 +3,7 @@ import math
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -180,3 +181,14 @@ def test_the_package_and_the_command_load_no_heavy_library():
         "assert not {'numba', 'scipy', 'scs', 'ecos'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_only_the_papers_own_processing_power_is_warned_about_at_another_bandwidth():
+    paper = PowerModel.paper()
+    for power in (None, paper, paper.replace(olt_power=0), PowerModel.paper(rate_unit="bit")):
+        with pytest.warns(cranopt.InputWarning, match="the paper's"):
+            plain(power=power, bandwidth=20e6)
+    own = PowerModel(amplifier="linear", max_efficiency=0.4, processing_power=0.1)
+    for power in (own, paper.replace(processing_power=0.1), PowerModel.paper(bandwidth=20e6)):
+        with warnings.catch_warnings(action="error"):
+            plain(power=power, bandwidth=20e6)
