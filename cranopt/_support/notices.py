@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
-_hidden = ContextVar("hidden", default=False)
+_hidden: ContextVar[list[str] | None] = ContextVar("hidden", default=None)
 
 
 class InputWarning(UserWarning):
@@ -17,7 +17,8 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in the package this is."""
-    if _hidden.get():
+    if (hidden := _hidden.get()) is not None:
+        hidden.append(message)
         return
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -26,10 +27,14 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def hiding_input_warnings() -> Iterator[None]:
-    """Keep quiet, on this thread, about input that the package derives from the user's."""
-    token = _hidden.set(True)
+def hiding_input_warnings() -> Iterator[list[str]]:
+    """Keep quiet on this thread, about input that the package derives or reports on its own.
+
+    Gives the list of the messages held back.
+    """
+    messages: list[str] = []
+    token = _hidden.set(messages)
     try:
-        yield
+        yield messages
     finally:
         _hidden.reset(token)

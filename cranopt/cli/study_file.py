@@ -47,7 +47,7 @@ def read_study(path: Path, draws: int | None = None) -> tuple[dict[str, Any], li
     points = _points(own, len(methods) if isinstance(methods, list | dict) else 1, path)
     if "channels" in own and "scenario" in own:
         raise ValueError(f"{path} sets both channels and scenario; keep one")
-    scenario = CHANNELS if "channels" in own else own.get("scenario", HEXAGONAL)
+    scenario = CHANNELS if "channels" in own else own.get("scenario", HEXAGONAL).replace("-", "_")
     if "channels" in own or scenario in SCENARIOS:
         if "network" in own:
             raise ValueError(

@@ -112,14 +112,16 @@ def _require_outage(outage: str, objective: Objective) -> None:
 
 def _plotter(path: Path, outage: str, *, of_rates: bool) -> Callable[["Results", Path], None]:
     from cranopt.plot import cdf, save, study_overview
-    from cranopt.plot._style import new_figure
+    from cranopt.plot._style import move_legend_below, new_figure
     from cranopt.plot.files import require_picture
 
     require_picture(path)
 
     def write(results: "Results", path: Path) -> None:
         if of_rates:
-            save(path, cdf(results, "rates", ax=new_figure().subplots(), outage=outage))
+            ax = cdf(results, "rates", ax=new_figure().subplots(), outage=outage)
+            move_legend_below(ax)
+            save(path, ax)
         else:
             save(path, study_overview(results, outage=outage))
 

@@ -112,7 +112,7 @@ def axis_label(results: Results, name: str, unit: str | None = None) -> str:
     if name in ("objective", "bound"):
         prefix = "bound on the " * (name == "bound")
         return prefix + objective_label(results.objective, results.rate_unit)
-    words = _WORDS.get(name, name.replace("_", " "))
+    words = _WORDS.get(name, name.replace("_", " ").replace("rrh", "RRH"))
     if unit is None:
         unit = _UNITS.get(name, "").format(rate=f"{results.rate_unit}/s/Hz")
     return f"{words} ({unit})" if unit else words

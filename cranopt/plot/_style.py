@@ -1,11 +1,14 @@
 """What all pictures share: axes, colours, legends and literal text."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from cranopt.model.objectives import OBJECTIVES, Objective
 
@@ -17,6 +20,8 @@ _DASHES = ("-", "--", "-.", ":")
 # Inches. Shrunk to a journal's column of 3.5 in, the text of a panel this size is 7 to 8 pt.
 COLUMN = (4.4, 3.3)
 _LEGEND_POINTS = 9
+_AXIS_INCHES, _ROW_INCHES = 0.42, 0.16
+_LINE_CHARACTERS, _HANDLE_CHARACTERS = 60, 8
 # With these, matplotlib reads neither mathtext nor TeX in a string.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -73,6 +78,36 @@ def add_legend(ax: Axes, handles: Sequence[Artist], **placement: Any) -> None:
     legend = ax.legend(handles, ["-"] * len(handles), handlelength=3, **sizes | placement)
     for text, handle in zip(legend.get_texts(), handles, strict=True):
         text.set(text=visible(handle.get_label()), **LITERAL)
+
+
+def move_legend_below(ax: Axes) -> None:
+    """Make a figure of our own taller, and put the legend where it hides no data."""
+    legend, figure = ax.get_legend(), ax.figure.figure
+    if legend is None:
+        return
+    labels = [text.get_text() for text in legend.get_texts()]
+    handles = [handle for handle in legend.legend_handles if handle is not None]
+    for handle, label in zip(handles, labels, strict=True):
+        handle.set_label(label)
+    # The most columns whose widest labels fit beside each other.
+    for columns in (3, 2, 1):
+        widths = [max(map(len, part), default=0) for part in np.array_split(labels, columns)]
+        if sum(widths) + _HANDLE_CHARACTERS * columns <= _LINE_CHARACTERS:
+            break
+    below = ScaledTranslation(0, -_AXIS_INCHES, figure.dpi_scale_trans)
+    add_legend(
+        ax,
+        handles,
+        title=legend.get_title().get_text(),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + below,
+        ncols=columns,
+        columnspacing=1,
+        frameon=False,
+    )
+    rows = 1 + math.ceil(len(labels) / columns)
+    figure.set_figheight(max(figure.get_figheight(), COLUMN[1] + _ROW_INCHES * rows))
 
 
 def add_notice(ax: Axes, text: str) -> None:

@@ -11,7 +11,7 @@ from cranopt._support.arrays import Bools, Floats
 from cranopt._support.validate import choice
 from cranopt.plot._methods import method_styles
 from cranopt.plot._results import Results, axis_label, selection, with_outage
-from cranopt.plot._style import add_legend, add_notice, axes_or_new, label_axes
+from cranopt.plot._style import add_legend, add_notice, axes_or_new, label_axes, move_legend_below
 
 NO_COMMON_DRAW = "no draw is feasible for every method"
 _MARKERS_PER_CURVE = 6
@@ -60,7 +60,7 @@ def cdf(
         return np.concatenate([part[~np.isnan(part)] for part in parts])
 
     scale = 1.0 if relative_to is None else sample(y, relative_to)
-    ax, styles = axes_or_new(ax), method_styles(results.methods)
+    is_new, ax, styles = ax is None, axes_or_new(ax), method_styles(results.methods)
     handles: list[Artist] = []
     for index, method in enumerate(shown):
         own = sample(y, method)
@@ -81,6 +81,8 @@ def cdf(
     pooled = f" at {len(points)} points" if len(points) > 1 else ""
     title = f"{used.sum()} of {used.size} draws{pooled}{', outage as 0' * (outage == 'zero')}"
     add_legend(ax, handles, title=title)
+    if is_new:
+        move_legend_below(ax)
     if not used.any():
         add_notice(ax, NO_COMMON_DRAW)
     return ax

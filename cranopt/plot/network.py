@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 from cranopt._support.arrays import Bools, Floats
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
-from cranopt.plot._style import COLOURS, GREY, add_legend, axes_or_new, label_axes
+from cranopt.plot._style import (
+    COLOURS,
+    GREY,
+    add_legend,
+    axes_or_new,
+    label_axes,
+    move_legend_below,
+)
 from cranopt.plot.design import scored
 
 # Beyond this many users, their numbers would hide the map.
@@ -35,7 +42,7 @@ def network_map(
         Where to draw. By default, on a new pyplot figure.
     """
     problem, report = scored(source, design)
-    ax = axes_or_new(ax)
+    is_new, ax = ax is None, axes_or_new(ax)
     rrhs, users = _lay_out(ax, problem)
     if report is None:
         handles = _mark(ax, rrhs, "RRH", "^", _RRH) + _mark(ax, users, "user", "o", _USER)
@@ -57,6 +64,8 @@ def network_map(
         _number(ax, users, _USER, offset=(5, -9))
     ax.autoscale_view()
     add_legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=1)
+    if is_new:
+        move_legend_below(ax)
     return ax
 
 

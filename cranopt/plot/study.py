@@ -29,6 +29,7 @@ from cranopt.plot._style import (
     add_notice,
     axes_or_new,
     label_axes,
+    move_legend_below,
     new_figure,
     visible,
 )
@@ -40,7 +41,7 @@ _FAMILY_FILLS = ("none", "full", "left", "bottom")
 # Values that span this factor get a logarithmic axis.
 _WIDE_RANGE = 100.0
 _THIN: dict[str, Any] = {"linewidth": 0.6, "markersize": 3}
-_THIN_LABEL = "thin: all draws, outage as 0"
+_THIN_LABEL = "thin: outage as 0"
 
 
 def curves(
@@ -82,7 +83,8 @@ def curves(
     if not names:
         raise ValueError("results has no grid, so there is no curve; use cdf, or sweep a grid")
     x = (varying(results, points) or names)[0] if x is None else choice("x", x, names)
-    summary, ax = results.summary(y, methods=methods, outage=outage), axes_or_new(ax)
+    summary = results.summary(y, methods=methods, outage=outage)
+    is_new, ax = ax is None, axes_or_new(ax)
     families = _families(results, points, x, ax)
     styles, has_thin_lines = method_styles(results.methods), False
     handles: list[Artist] = []
@@ -108,6 +110,8 @@ def curves(
     title = f"{counts} of {results.draws} draws{', outage as 0' * (outage == 'zero')}"
     label_axes(ax, axis_label(results, x, results.units.get(x)), axis_label(results, y))
     add_legend(ax, handles, title=title)
+    if is_new:
+        move_legend_below(ax)
     if not common.any():
         add_notice(ax, NO_COMMON_DRAW)
     return ax
@@ -121,7 +125,7 @@ def study_overview(results: Results, *, outage: str = "drop") -> Figure:
     for picture, ax in zip(
         pictures, figure.subplots(1, len(pictures), squeeze=False)[0], strict=True
     ):
-        picture(results, ax=ax, outage=outage)
+        move_legend_below(picture(results, ax=ax, outage=outage))
     return figure
 
 

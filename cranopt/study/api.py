@@ -116,7 +116,9 @@ def sweep(
         reused = plan.count_done(opened)
         with showing_progress(reused, plan.size, opened.name, shown=progress) as advance:
             backlog = Backlog(plan.missing(opened), plan.size - reused)
-            drive(backlog, partial(packer.new_solves, opened, plan), pool, saver, advance)
+            warned = drive(backlog, partial(packer.new_solves, opened, plan), pool, saver, advance)
+    for method, (solves, example) in warned.items():
+        warn(f"{solves:,} of the designs of {plan.labels[method]!r} are suspect: {example}")
     _warn_of_errors(opened, plan)
     _warn_of_versions(opened, plan, study)
     return Results(opened, plan, reused)

@@ -79,8 +79,9 @@ class Backlog:
 
 def drive(
     backlog: Backlog, pack: Pack, pool: Pool, saver: Saver, advance: Callable[[int], None]
-) -> None:
-    """Run until the backlog is empty."""
+) -> dict[int, tuple[int, str]]:
+    """Run until the backlog is empty. Return each method's count of warnings, and one of them."""
+    warned: dict[int, tuple[int, str]] = {}
     flying: dict[Future[list[Row]], list[Task]] = {}
     while True:
         capacity = pool.capacity()
@@ -88,12 +89,15 @@ def drive(
         while len(flying) < capacity and (tasks := backlog.take(seconds, capacity)):
             flying[pool.submit(pack(tasks, 2 * seconds))] = tasks
         if not flying:
-            return
+            return warned
         for future in wait(flying, SAVE_SECONDS, FIRST_COMPLETED).done:
             tasks, rows = flying.pop(future), _rows_of(future, pool)
             done = backlog.lose(tasks) if rows is None else backlog.finish(tasks, rows)
             saver.add(done)
             advance(len(done))
+            for task, row in (each for each in done if each[1].warning):
+                count, text = warned.get(task.method, (0, f"on draw {task.draw}, {row.warning}"))
+                warned[task.method] = count + 1, text
         saver.raise_failure()
 
 

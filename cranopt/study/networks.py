@@ -93,7 +93,9 @@ def scenario_of(network: object, *, has_channels: bool) -> tuple[str, Arguments]
         )
     given = dict(network or {})
     if not has_channels:
-        return choice("scenario", given.pop("scenario", HEXAGONAL), SCENARIOS), given
+        name = given.pop("scenario", HEXAGONAL)
+        name = name.replace("-", "_") if isinstance(name, str) else name
+        return choice("scenario", name, SCENARIOS), given
     return CHANNELS, given
 
 

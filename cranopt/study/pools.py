@@ -170,10 +170,8 @@ def _run_in_worker(batch: Batch) -> list[Row]:
 
 def check_pool(workers: int | None, client: object) -> None:
     """Refuse bad values of `sweep`'s arguments."""
-    if workers is not None and count("workers", workers) > _MOST_WORKERS:
-        raise ValueError(
-            f"workers is {workers:,}, and the limit is {_MOST_WORKERS:,}; for more, use a cluster"
-        )
+    if workers is not None:
+        count("workers", workers, most=_MOST_WORKERS)
     if client is not None:
         if workers is not None:
             raise ValueError("workers counts local processes, so leave it out with a cluster")

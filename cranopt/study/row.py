@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._support.arrays import Floats
+from cranopt._support.notices import hiding_input_warnings
 from cranopt._version import __version__
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
@@ -37,6 +38,7 @@ class Row(NamedTuple):
     """What a solve gave. A number that it did not give is NaN.
 
     `digest` is that of the user's beamformers, and `problem` what the user's scenario returned.
+    `warning` is the first that `check` gave; it is passed on, and not stored.
     """
 
     status: str
@@ -63,6 +65,7 @@ class Row(NamedTuple):
     design: bytes | None = None
     digest: str | None = None
     problem: str | None = None
+    warning: str = ""
 
 
 def solve_row(
@@ -80,15 +83,16 @@ def solve_row(
         row, design = _row_of(result), result.design
     if design is None:
         return row
-    report = check(problem, design, objective=objective)
-    if not report.feasible and isinstance(how, OwnMethod) and how.repair:
-        from cranopt.scoring.repairs import repair
+    with hiding_input_warnings() as warnings:
+        report = check(problem, design, objective=objective)
+        if not report.feasible and isinstance(how, OwnMethod) and how.repair:
+            from cranopt.scoring.repairs import repair
 
-        with suppress(ValueError):  # beyond repair, so the row names the broken limit
-            report = check(
-                problem, repair(problem, design, objective=objective), objective=objective
-            )
-    return _scored(row, report)
+            with suppress(ValueError):  # beyond repair, so the row names the broken limit
+                design = repair(problem, design, objective=objective)
+                report = check(problem, design, objective=objective)
+    is_warned = warnings and isinstance(how, OwnMethod)
+    return _scored(row._replace(warning=warnings[0]) if is_warned else row, report)
 
 
 def _own_answer(

@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cranopt._support.validate import choice
 from cranopt.io import quantities
 from cranopt.io.quantities import Context, Parser
+from cranopt.model.power import NATS_PER_UNIT
 
 
 def _parser(name: str) -> Parser | None:
@@ -30,11 +32,11 @@ def in_our_units(arguments: Mapping[str, Any], context: Context) -> dict[str, An
     # Other units may need the bandwidth, so it comes first.
     for name in sorted(read, key=lambda name: name != "bandwidth"):
         if is_typed(name, read[name]) and (parse := _parser(name)) is not None:
-            rate_unit = read.get("rate_unit", context.rate_unit)
+            rate_unit = choice("rate_unit", read.get("rate_unit", context.rate_unit), NATS_PER_UNIT)
             known = Context(rate_unit, read.get("bandwidth", context.bandwidth))
             try:
                 read[name] = parse(read[name], known)
-            except (OverflowError, ValueError) as error:
+            except (ArithmeticError, ValueError) as error:
                 raise ValueError(f"{name} is {read[name]!r}, but {error}") from None
     return read
 

@@ -132,6 +132,15 @@ def test_text_is_legible_at_one_columns_width(results, tmp_path):
     assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
 
 
+def test_the_legends_of_our_own_figures_hide_no_data(results):
+    figure = plot.study_overview(results)
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        box = ax.get_legend().get_window_extent()
+        assert 0 <= box.y0 < box.y1 <= ax.xaxis.label.get_window_extent().y0
+        assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+
+
 def test_a_method_left_out_takes_no_draws_away(results, ax):
     plot.curves(results, y="sum_rate", methods=["loud"], ax=ax)
     assert legend(ax) == ["4 of 4 draws", "loud"]

@@ -144,6 +144,24 @@ def test_the_cell_free_scenario_with_new_limits_and_the_cdf_of_the_rates():
     assert load_study("a.study").problem(1, 1) == expected
 
 
+def test_arrays_of_the_network_come_from_files_beside_the_study():
+    protected = 1e-7 * np.exp(1j * np.arange(4.0)).reshape(1, 2, 2)
+    np.save("p.npy", protected)
+    Path("mine.py").write_text(MINE)
+    Path("gain.txt").write_text("0.3")
+    text = SMALL + (
+        "protected_channels = 'p.npy'\nchannel_error = 1e-15\nprelog = '90%'\n[grid]\n"
+        "max_protected_power = ['-70dBm', '-60dBm']\nmax_links_per_user = [2]\n"
+        "[methods.mine]\nfunction = 'mine.py:design'"
+    )
+    assert "max_protected_power (dBm)" in run(text).stdout
+    problem = load_study("a.study").problem(0, 1)
+    assert np.array_equal(problem.protected_channels.ravel(), protected.ravel())
+    assert (problem.max_protected_power[0], problem.prelog) == pytest.approx(
+        (1e-9, 0.9), abs=0, rel=1e-9
+    )
+
+
 def test_a_file_of_beamformers_is_scored_repaired_and_its_outage_counted():
     problems = [cranopt.random_problem(2, 2, seed=(0, draw), min_rate=0) for draw in range(2)]
     beams = np.array([matched(problems[0]), 10 * matched(problems[1])])

@@ -90,6 +90,31 @@ def test_a_released_store_has_its_users_rates(tmp_path):
     assert np.allclose(results.values("fifth_percentile_rate")[1, :, 2], np.percentile(rates, 5, 1))
 
 
+def scenario(seed, crowd):
+    limits = {"max_rate": 3.0, "protected_channels": np.full((1, 2, 2), 1e-7j), "prelog": 0.9}
+    return cranopt.random_problem(2, crowd, seed=seed, min_rate=0, max_protected_power=1, **limits)
+
+
+def format_2(store, draws=2):
+    """The study that wrote the samples of format 2."""
+    methods = {"matched": matched, "array": np.full((3, 2, 2, 2), 0.1)}
+    return study(scenario, grid={"crowd": [2]}, methods=methods, draws=draws, store=store)
+
+
+def test_the_samples_of_format_2_open_export_and_resume(tmp_path):
+    results = load_study(copied("study-v2.study", tmp_path))
+    results.rows.save(tmp_path / "rows.csv")
+    assert (tmp_path / "rows.csv").read_text() == (SAMPLES / "rows-v2.csv").read_text()
+    results.export_labels(tmp_path / "labels.npz", "matched")
+    labels = dict(np.load(tmp_path / "labels.npz"))
+    for name, array in dict(np.load(SAMPLES / "labels-v2.npz")).items():
+        if array.dtype.kind in "fc":
+            np.testing.assert_allclose(labels[name], array, rtol=1e-9)
+        else:
+            assert np.array_equal(labels[name], array)
+    assert format_2(tmp_path / "a.study", draws=3).reused == 4
+
+
 def test_a_new_or_changed_default_is_the_same_study(tmp_path, monkeypatch):
     @dataclasses.dataclass(frozen=True)
     class Later:

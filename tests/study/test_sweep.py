@@ -71,6 +71,17 @@ def test_every_way_of_failing_is_a_row():
     assert all(word in error for word, error in zip(words, rows["error"], strict=True))
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_warnings_of_check_reach_the_caller_once(workers):
+    def conjugated(problem):
+        beams = np.linalg.pinv(problem.channels.reshape(2, -1)).T.conj()
+        return 0.1 * beams.reshape(2, 2, 2) / abs(beams).max()
+
+    with pytest.warns(cranopt.InputWarning, match="of 'conjugated' are suspect.*conjugate") as seen:
+        study(methods=[conjugated], grid={"fronthaul_capacity": [99]}, workers=workers)
+    assert len(seen) == 1
+
+
 def test_the_bound_of_a_functions_result_is_not_believed():
     def easier(problem):
         return cranopt.solve(problem.replace(fronthaul_capacity=0.1), "fast", rel_gap=1e3)
