@@ -28,6 +28,7 @@ from cranopt.options.fast import FastOptions
 from cranopt.options.sca import L0Options, PenaltyOptions
 from cranopt.scenarios.cell_free import cell_free_problem
 from cranopt.scenarios.hexagonal import random_problem
+from cranopt.scoring.batch import check_batch
 from cranopt.scoring.check import check
 from cranopt.scoring.repairs import repair
 from cranopt.scoring.report import Report, Violation
@@ -76,6 +77,7 @@ __all__ = [
     "__version__",
     "cell_free_problem",
     "check",
+    "check_batch",
     "export",
     "load",
     "load_channels",

@@ -70,3 +70,27 @@ def hand_result(**changes):
         "version": "0.1.0",
     }
     return Result(**(arguments | changes))
+
+
+def limited_result():
+    """A result with every further limit. The files in tests/samples hold it too."""
+    problem = hand_problem(
+        min_rate=0,
+        max_rate=[1.25, math.inf],
+        max_links_per_user=[1, 3],
+        max_users_per_rrh=1,
+        max_active_rrhs=2,
+        max_total_power=3.0,
+        protected_channels=[[[1, 1], [1j, 0], [0, 0]]],
+        max_protected_power=4.0,
+        channel_error=0.01,
+        prelog=0.95,
+    )
+    return hand_result(
+        problem=problem,
+        design=hand_design(rates=[1.0, 1.75]),
+        objective_name="max_min_rate",
+        objective=0.875,
+        bound=1.0,
+        cause="time_limit",
+    )

@@ -57,10 +57,10 @@ def _is_inline_number(value: object) -> bool:
 
 
 def array(value: object, context: Context) -> Any:
-    """Read a number, a TOML array, or a file with one array in the library's order of axes."""
+    """Read a number, a TOML array, or the path of a file for `cranopt.cli.side_files`."""
     if not isinstance(value, str):
         return value
-    return read.number(value, context) if _is_inline_number(value) else read_sole_array(Path(value))
+    return read.number(value, context) if _is_inline_number(value) else Path(value)
 
 
 def names_a_file(setting: Setting, value: object) -> bool:
@@ -91,6 +91,15 @@ FILE = Group(
         ),
         Setting("fft_size", read.whole, "N", "DeepMIMO's total number of OFDM subcarriers."),
         Setting("values", one_of("values", VALUES), "KIND", "amplitude, power or power_db."),
+    ),
+)
+SIDE_FILES = Group(
+    "Files of --protected-channels and --channel-error",
+    (
+        Setting("protected_variable", _NAMES, "NAME", "Which array has the protected channels."),
+        Setting("protected_axes", _NAMES, "NAMES", "Its axes, such as 'rrh*antenna,receiver'."),
+        Setting("error_variable", _NAMES, "NAME", "Which array has the errors' variances."),
+        Setting("error_axes", _NAMES, "NAMES", "Its axes, such as 'rrh,user'."),
     ),
 )
 MODEL = Group(
@@ -151,7 +160,7 @@ SOLVING = Group(
         Setting("time_limit", read.number, "SECONDS", "Stop after this many seconds."),
         Setting("node_limit", read.whole, "N", "Stop after this many boxes."),
         Setting("threads", read.whole, "N", "How many threads the method may use."),
-        Setting("links", link_mask, "MASK", "Use exactly these links, with no search."),
+        Setting("links", link_mask, "MASK", "Use exactly these links; check scores on them."),
         Setting(
             "options",
             read.named_values,
@@ -175,4 +184,4 @@ DESIGN = Group(
     ),
 )
 # One TOML file serves every command, so it may hold the keys of all of these.
-GROUPS = (FILE, MODEL, POWER, GOAL, SOLVING, DESIGN)
+GROUPS = (FILE, SIDE_FILES, MODEL, POWER, GOAL, SOLVING, DESIGN)

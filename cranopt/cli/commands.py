@@ -7,26 +7,26 @@ import typer
 from typer import Argument, Option
 
 import cranopt
-from cranopt import Design, Objective, Problem, Result
+from cranopt import Objective, Problem, Result
 from cranopt._support.atomic import as_path, require_writable
 from cranopt.cli import options
-from cranopt.cli.catalogue import DESIGN, FILE, GOAL, MODEL, POWER, SOLVING
-from cranopt.cli.exits import ExitCode, exit_code, print_error, refusing_bad_input
+from cranopt.cli.catalogue import FILE, GOAL, MODEL, POWER, SIDE_FILES, SOLVING
+from cranopt.cli.check import check
+from cranopt.cli.exits import ExitCode, exit_code, refusing_bad_input
 from cranopt.cli.inputs import (
     objective_of,
-    read_design,
     read_problem,
     solve_arguments,
 )
+from cranopt.cli.saving import is_one_of, written
 from cranopt.cli.scenario import drawn_problem
 from cranopt.cli.settings import Settings, with_settings
-from cranopt.cli.summary import check_summary, result_summary
-from cranopt.cli.terminal import make_console, printable, showing_progress
+from cranopt.cli.summary import note_default_antenna_limit, result_summary
+from cranopt.cli.terminal import make_console, showing_progress
 from cranopt.io import export, save
 from cranopt.io.archive import is_archive
-from cranopt.io.documents import check_json, result_json
+from cranopt.io.documents import result_json
 from cranopt.io.exports import WRITERS, report_of
-from cranopt.scoring.check import LINK_THRESHOLD
 
 app = typer.Typer(
     add_completion=False,
@@ -56,7 +56,7 @@ def root(
 
 
 @app.command()
-@with_settings(MODEL, POWER, GOAL, SOLVING)
+@with_settings(MODEL, SIDE_FILES, POWER, GOAL, SOLVING)
 def demo(
     *,
     scenario: Annotated[
@@ -85,7 +85,7 @@ def demo(
 
 
 @app.command()
-@with_settings(FILE, MODEL, POWER, GOAL, SOLVING)
+@with_settings(FILE, MODEL, SIDE_FILES, POWER, GOAL, SOLVING)
 def solve(
     file: Annotated[Path, Argument(help="A channel file, or a saved problem or result.")],
     *,
@@ -101,71 +101,19 @@ def solve(
         objective = objective_of(settings, saved)
         for output in outputs or []:
             _spare_inputs(output, file)
-        if picture is not None and _is_one_of(picture, file):
+        if picture is not None and is_one_of(picture, file):
             raise ValueError(f"--plot would replace the input {file}; name another file")
     _solve_and_exit(
         problem, objective, settings, outputs or [], picture, as_json=as_json, quiet=quiet
     )
 
 
-@app.command()
-@with_settings(FILE, MODEL, POWER, GOAL, DESIGN)
-def check(
-    file: Annotated[Path, Argument(help="A channel file, or a saved problem or result.")],
-    design_file: Annotated[
-        Path | None, Argument(help="Your own beamformers, or a saved design or result.")
-    ] = None,
-    *,
-    settings: Settings,
-    tolerance: Annotated[float, Option(help="The relative excess forgiven on each limit.")] = 1e-6,
-    repair: Annotated[
-        Path | None, Option(help="Save the nearest feasible design here, and score that one.")
-    ] = None,
-    as_json: options.Json = False,
-) -> None:
-    """Score a design, and list the limits that it breaks."""
-    with refusing_bad_input():
-        problem, saved = read_problem(file, settings)
-        item = saved if design_file is None else read_design(design_file, settings, problem)
-        if item is None:
-            raise ValueError(f"{file} holds no design; add a file with beamformers or a result")
-        design = item.design if isinstance(item, Result) else item
-        if design is None:
-            raise ValueError(f"{design_file or file} holds a result without a design")
-        objective = objective_of(settings, item)
-        threshold = settings.get("link_threshold", LINK_THRESHOLD)
-        report = cranopt.check(
-            problem, design, objective=objective, tolerance=tolerance, link_threshold=threshold
-        )
-        if repair is not None:
-            require_writable(repair)
-            if repair.suffix.lower() in WRITERS or _is_one_of(repair, file, design_file or file):
-                raise ValueError(f"--repair needs a .npz file of its own, got {repair}")
-    failure = None
-    if repair is not None:
-        try:
-            design = cranopt.repair(problem, design, objective=objective, link_threshold=threshold)
-        except ValueError as error:
-            print_error(error)
-            failure = ExitCode.INFEASIBLE
-        else:
-            report = cranopt.check(problem, design, objective=objective, tolerance=tolerance)
-            failure = None if _saved(repair, design, quiet=False) else ExitCode.NOT_SAVED
-    if as_json:
-        typer.echo(check_json(problem, report, objective))
-    else:
-        make_console().print(check_summary(problem, report, objective))
-    raise typer.Exit(failure or (ExitCode.SUCCESS if report.feasible else ExitCode.INFEASIBLE))
-
-
-def _is_one_of(output: Path, *inputs: Path) -> bool:
-    output = as_path(output)
-    return output.exists() and any(output.samefile(as_path(each)) for each in inputs)
+app.command()(check)
 
 
 def _spare_inputs(output: Path, file: Path) -> None:
     """A saved result still holds the problem that it replaces. Nothing else does."""
-    if _is_one_of(output, file) and (output.suffix.lower() in WRITERS or not is_archive(file)):
+    if is_one_of(output, file) and (output.suffix.lower() in WRITERS or not is_archive(file)):
         raise ValueError(f"--output would replace the input {file}; name another file")
 
 
@@ -183,35 +131,29 @@ def _solve_and_exit(
         arguments = solve_arguments(settings)
         for output in outputs:
             require_writable(output)
+            if is_one_of(output, *settings.files()):
+                raise ValueError(f"--output would replace the input {output}; name another file")
         if picture is not None:
             _require_picture(picture, outputs)
         with showing_progress(quiet=quiet) as callback:
             result = cranopt.solve(problem, objective=objective, callback=callback, **arguments)
 
     # Saving comes first, because printing can fail on a closed pipe.
-    saved = [_saved(output, result, quiet=quiet) for output in outputs]
+    saved = [written("result", _save, output, result, quiet=quiet) for output in outputs]
     if picture is not None:
-        saved.append(_drawn(picture, result, quiet=quiet))
+        saved.append(written("picture", _draw, picture, result, quiet=quiet))
+    report = report_of(result)
     if as_json:
-        typer.echo(result_json(result, report_of(result)))
+        typer.echo(result_json(result, report))
     else:
-        make_console().print(result_summary(result, report_of(result)))
+        make_console().print(result_summary(result, report))
+    if report is not None and not quiet:
+        note_default_antenna_limit(result.problem, [report])
     raise typer.Exit(exit_code(result) if all(saved) else ExitCode.NOT_SAVED)
 
 
-def _saved(path: Path, item: Result | Design, *, quiet: bool) -> bool:
-    kind = type(item).__name__.lower()
-    try:
-        if isinstance(item, Result) and path.suffix.lower() in WRITERS:
-            export(path, item)
-        else:
-            save(path, item)
-    except OSError as error:
-        print_error(error, f"the {kind} was not saved: ")
-        return False
-    if not quiet:
-        make_console(stderr=True).print(printable(f"Saved the {kind} to {path}"), soft_wrap=True)
-    return True
+def _save(path: Path, result: Result) -> None:
+    (export if path.suffix.lower() in WRITERS else save)(path, result)
 
 
 def _require_picture(picture: Path, outputs: list[Path]) -> None:
@@ -222,14 +164,7 @@ def _require_picture(picture: Path, outputs: list[Path]) -> None:
         raise ValueError(f"--plot and --output both name {picture}; give each a file of its own")
 
 
-def _drawn(path: Path, result: Result, *, quiet: bool) -> bool:
+def _draw(path: Path, result: Result) -> None:
     from cranopt import plot
 
-    try:
-        plot.save(path, plot.overview(result))
-    except OSError as error:
-        print_error(error, "the picture was not saved: ")
-        return False
-    if not quiet:
-        make_console(stderr=True).print(printable(f"Saved the picture to {path}"), soft_wrap=True)
-    return True
+    plot.save(path, plot.overview(result))

@@ -1,19 +1,25 @@
 """Turn files and settings into the library's arguments."""
 
 import dataclasses
+import math
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cranopt._support.arrays import Complexes
 from cranopt._support.axes import CHANNEL_AXES, DRAW_AXES
-from cranopt._support.notices import warn
+from cranopt._support.notices import InputWarning, warn
 from cranopt._support.validate import choice
-from cranopt.cli.catalogue import DESIGN, FILE, MODEL, POWER, SOLVING
+from cranopt.cli.catalogue import FILE, MODEL, POWER, SOLVING
 from cranopt.cli.settings import Settings, flag_of
+from cranopt.cli.side_files import read_side_files, without_single_antenna
 from cranopt.io import load, load_channels
 from cranopt.io.archive import is_archive
 from cranopt.io.choosing import UnnamedAxesError
+from cranopt.io.exports import refuse_export
 from cranopt.io.layouts import LAYOUTS
 from cranopt.io.quantities import Context
 from cranopt.model.objectives import Objective
@@ -35,6 +41,7 @@ def model_arguments(settings: Settings, base: Mapping[str, Any]) -> dict[str, An
     if context.bandwidth is not None and not context.bandwidth > 0:
         raise ValueError(f"bandwidth must be positive, got {context.bandwidth:g}")
     arguments |= settings.of(MODEL, context)
+    arguments |= read_side_files(settings, arguments)
     arguments.pop("preset", None)
     if constants := settings.of(POWER, context):
         arguments["power"] = arguments.get("power", PowerModel.paper()).replace(**constants)
@@ -68,22 +75,50 @@ def objective_of(settings: Settings, saved: object = None) -> Objective:
 
 def read_problem(path: Path, settings: Settings) -> tuple[Problem, Result | None]:
     """Return the problem of a saved file or a channel file, and the file's result if any."""
+    problems, result = read_problems(path, settings, one_draw=True)
+    return problems[0], result
+
+
+def read_problems(
+    path: Path, settings: Settings, *, one_draw: bool = False
+) -> tuple[list[Problem], Result | None]:
+    """Return a problem for each draw in a file, and the file's result if any."""
     if not is_archive(path):
         arguments = model_arguments(settings, {})
-        channels = read_channels(path, settings, arguments)
-        return Problem(_one_draw(path, channels, "--select"), **arguments), None
+        if "max_total_power" in arguments:
+            arguments.setdefault("max_rrh_power", math.inf)
+        draws = as_draws(read_channels(path, settings, arguments))
+        if one_draw and len(draws) > 1:
+            raise ValueError(f"{path} holds {len(draws)} draws; pick one, as in --select draw=0")
+        return _problems(draws, arguments), None
     item = load(path)
     if isinstance(item, Design):
         raise ValueError(f"{path} holds only a design; name a saved problem or result first")
     if unused := [flag_of(name) for name in settings.of(FILE)]:
         warn(f"{path} is a saved problem, so {', '.join(unused)} has no effect")
     problem, result = (item.problem, item) if isinstance(item, Result) else (item, None)
-    return Problem(**model_arguments(settings, problem._arguments())), result
+    return [Problem(**model_arguments(settings, problem._arguments()))], result
+
+
+def _problems(draws: Complexes, arguments: dict[str, Any]) -> list[Problem]:
+    errors: Any = arguments.pop("channel_error", 0.0)
+    if not isinstance(errors, np.ndarray) or errors.ndim < len(DRAW_AXES):
+        errors = [errors] * len(draws)
+    elif len(errors) == len(draws):
+        errors = list(map(without_single_antenna, errors))
+    else:
+        raise ValueError(f"--channel-error has {len(errors)} draws, and the channels {len(draws)}")
+    first = Problem(draws[0], channel_error=errors[0], **arguments)
+    # One warning about the units is enough.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        pairs = zip(draws[1:], errors[1:], strict=True)
+        return [first, *(first.replace(channels=draw, channel_error=at) for draw, at in pairs)]
 
 
 def read_channels(path: Path, settings: Settings, model: Mapping[str, Any]) -> Complexes:
     """Return a file's channels for the problem with these arguments; there may be a draw axis."""
     if missing := [example for name, example in _EXAMPLES.items() if name not in model]:
+        refuse_export(path)
         raise ValueError(
             f"{path} is not a saved problem; to read it as channels, add {' '.join(missing)} "
             "with your own values, or --preset paper"
@@ -91,31 +126,11 @@ def read_channels(path: Path, settings: Settings, model: Mapping[str, Any]) -> C
     arguments = settings.of(FILE) | {"antennas": model.get("antennas")}
     if "layout" in arguments and LAYOUTS[str(arguments["layout"])].scale_by == "noise_power":
         arguments["noise_power"] = model["noise_power"]
-    return _read_array(path, arguments, "--axes")
+    return read_array(path, arguments, "--axes")
 
 
-def read_design(path: Path, settings: Settings, problem: Problem) -> Design | Result | Complexes:
-    """Return what a saved file holds, or else the beamformers in it."""
-    if is_archive(path):
-        item = load(path)
-        if isinstance(item, Problem):
-            raise ValueError(f"{path} holds a problem but no design; add a saved design or result")
-        return item
-    arguments = {
-        name.removeprefix("design_"): value
-        for name, value in settings.of(DESIGN).items()
-        if name.startswith("design_")
-    }
-    if "*" in str(arguments.get("axes")):
-        arguments["antennas"] = problem.antennas.tolist()
-    try:
-        return _one_draw(path, _read_array(path, arguments, "--design-axes"), "--design-select")
-    except ValueError as error:
-        hint = "the flags for this file are --design-variable, --design-axes and so on"
-        raise ValueError(f"{error} ({hint})") from error
-
-
-def _read_array(path: Path, arguments: dict[str, Any], axes_flag: str) -> Complexes:
+def read_array(path: Path, arguments: dict[str, Any], axes_flag: str) -> Complexes:
+    """Read channels or beamformers. Unlike the library, take any 3-D array in its own order."""
     try:
         return load_channels(path, **arguments)
     except UnnamedAxesError as error:
@@ -129,7 +144,6 @@ def _read_array(path: Path, arguments: dict[str, Any], axes_flag: str) -> Comple
     return load_channels(path, **arguments, axes=CHANNEL_AXES)
 
 
-def _one_draw(path: Path, array: Complexes, select_flag: str) -> Complexes:
-    if array.ndim == len(DRAW_AXES) and len(array) > 1:
-        raise ValueError(f"{path} holds {len(array)} draws; pick one, as in {select_flag} draw=0")
-    return array.reshape(array.shape[-3:])
+def as_draws(array: Complexes) -> Complexes:
+    """Return [draw, user, rrh, antenna], with one draw if the array has no such axis."""
+    return array if array.ndim == len(DRAW_AXES) else array[None]

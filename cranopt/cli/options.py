@@ -15,6 +15,16 @@ Outputs = Annotated[
         rich_help_panel="Output",
     ),
 ]
+ScoreFiles = Annotated[
+    list[Path] | None,
+    Option(
+        "--output",
+        "-o",
+        help="Save a row for each draw as .csv, .json, .mat or .npz. Repeatable.",
+        metavar="FILE",
+        rich_help_panel="Output",
+    ),
+]
 Plot = Annotated[
     Path | None,
     Option(

@@ -79,6 +79,15 @@ class Settings:
         except (TypeError, ValueError) as error:
             raise ValueError(f"{source} is {value!r}, but {error}") from error
 
+    def files(self) -> list[Path]:
+        """Return the files that the settings name."""
+        paths = [
+            Path(value)
+            for name, (value, _) in self.given.items()
+            if names_a_file(_BY_KEY[name], value)
+        ]
+        return [path for path in paths if path.exists()]
+
     def of(self, group: Group, context: Context | None = None) -> dict[str, Any]:
         """Return those of a group's settings that are set."""
         names = (setting.name for setting in group.settings if setting.name in self.given)

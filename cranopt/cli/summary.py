@@ -1,14 +1,16 @@
 """Results and reports as tables for a person."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from cranopt._support.arrays import Bools
-from cranopt.cli.terminal import percent, printable
+from cranopt._support.arrays import Bools, Integers
+from cranopt.cli.terminal import make_console, percent, printable
+from cranopt.model.fields import uses
 from cranopt.model.objectives import OBJECTIVES, Objective
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result, Status, Termination
@@ -20,6 +22,9 @@ _MEANINGS = {
     Status.INFEASIBLE: "infeasible, proved",
     Status.UNKNOWN: "unknown: no design found, and none ruled out",
 }
+# Of the protected receivers, those nearest to their limits are shown.
+_MOST_RECEIVERS = 8
+_AT_LIMIT = 0.999
 _PART_NAMES = {
     "amplifiers": "amplifiers",
     "active": "active RRHs",
@@ -32,15 +37,15 @@ _PART_NAMES = {
 def result_summary(result: Result, report: Report | None) -> RenderableType:
     """Describe a solve; `report` is the check of its design."""
     problem, name = result.problem, result.objective_name
-    facts = [("Network", _network(problem)), ("Status", _MEANINGS[result.status])]
+    facts = [("Network", network_text(problem)), ("Status", _MEANINGS[result.status])]
     if result.termination != Termination.CONVERGED:
         facts.append(("Stopped", result.termination.replace("_", " ")))
     if result.reason:
         facts.append(("Reason", result.reason))
     if result.objective is not None:
-        facts.append((_label(name), _score(problem, name, result.objective)))
+        facts.append((label_of(name), score_text(problem, name, result.objective)))
     if result.status != Status.INFEASIBLE:
-        bound = _score(problem, name, result.bound) if math.isfinite(result.bound) else "none"
+        bound = score_text(problem, name, result.bound) if math.isfinite(result.bound) else "none"
         facts.append(("Lower bound" if OBJECTIVES[name].minimises else "Upper bound", bound))
     if result.objective is not None:
         facts.append(("Gap", percent(result.gap)))
@@ -48,21 +53,24 @@ def result_summary(result: Result, report: Report | None) -> RenderableType:
     work = f"{result.seconds:.3g} s, {result.nodes:,} nodes, {result.programs:,} cone programs"
     facts.append(("Method", f"{method}: {work}"))
     if result.design is None or report is None:
-        return _facts(facts)
+        return facts_table(facts)
     return _with_design(facts, problem, result.design, report)
 
 
-def check_summary(problem: Problem, report: Report, objective: Objective) -> RenderableType:
+def check_summary(
+    problem: Problem, report: Report, objective: Objective, more: Sequence[tuple[str, str]] = ()
+) -> RenderableType:
     """Describe the check of a design."""
     facts = [
-        ("Network", _network(problem)),
+        ("Network", network_text(problem)),
         ("Design", "feasible" if report.feasible else "NOT feasible"),
         *(("Violation", str(violation)) for violation in report.violations),
-        (_label(objective), _score(problem, objective, report.objective)),
+        (label_of(objective), score_text(problem, objective, report.objective)),
+        *more,
     ]
     if report.dropped_links:
         pairs = ", ".join(f"({user}, {rrh})" for user, rrh in report.dropped_links)
-        facts.append(("Zeroed links", f"below the threshold, as (user, RRH): {pairs}"))
+        facts.append(("Zeroed links", f"as (user, RRH): {pairs}"))
     return _with_design(facts, problem, report.design, report)
 
 
@@ -72,26 +80,70 @@ def _with_design(
     throughput = f"{report.sum_rate:.4g} {problem.rate_unit}/s/Hz"
     if report.bits_per_second is not None:
         throughput = f"{report.bits_per_second / 1e6:.4g} Mbit/s ({throughput})"
+    most = problem.max_active_rrhs or problem.rrhs
+    most_active = f", at most {most}" if most < problem.rrhs else ""
     totals = [
         ("Throughput", throughput),
-        ("Active RRHs", f"{design.active.sum()} of {problem.rrhs}"),
+        ("Active RRHs", f"{design.active.sum()} of {problem.rrhs}{most_active}"),
         ("Links", f"{design.links.sum()} of {problem.allowed_links.sum()}"),
         ("Unserved users", _indices(design.rates == 0)),
+        *_shared_limits(problem, report),
     ]
     users, rrhs = _users(problem, design, report), _rrhs(problem, design, report)
-    return Group(_facts(facts + totals), "", users, "", rrhs, "", _power(report))
+    return Group(facts_table(facts + totals), "", users, "", rrhs, "", _power(report))
 
 
-def _network(problem: Problem) -> str:
+def _shared_limits(problem: Problem, report: Report) -> list[tuple[str, str]]:
+    facts = []
+    if uses(problem, "max_total_power"):
+        radiated = report.radiated_power.sum()
+        facts.append(("Radiated", f"{radiated:.4g} W of {problem.max_total_power:.4g} W"))
+    if report.protected_power is not None and problem.max_protected_power is not None:
+        shares = report.protected_power / problem.max_protected_power
+        for at in sorted(np.argsort(-shares, kind="stable")[:_MOST_RECEIVERS]):
+            taken, limit = report.protected_power[at], problem.max_protected_power[at]
+            facts.append((f"Protected {at}", f"{taken:.4g} W of {limit:.4g} W"))
+    return facts
+
+
+def note_default_antenna_limit(problem: Problem, reports: Sequence[Report]) -> None:
+    """Say on stderr if a limit binds that most other code lacks, and that the user did not set."""
+    if "max_antenna_power" in problem._arguments():
+        return
+    peaks = np.max([report.radiated_power.max(axis=1) for report in reports], axis=0)
+    binds = (problem.antennas > 1) & (peaks >= _AT_LIMIT * problem.max_antenna_power)
+    if not binds.any():
+        return
+    flags = "--max-antenna-power inf"
+    if problem.rrh_power.dynamic.any() and problem.power.amplifier_rating is None:
+        ratings = [f"{watts:g}" for watts in problem.rrh_power.rating]
+        flags += (
+            f" --amplifier-rating {ratings[0] if len(set(ratings)) == 1 else ','.join(ratings)}"
+        )
+    make_console(stderr=True).print(
+        "note: by default each antenna is limited to an even share of its RRH's power, and that "
+        f"binds at {binds.sum()} of {problem.rrhs} RRHs; to limit only the totals, add {flags}",
+        soft_wrap=True,
+    )
+
+
+def network_text(problem: Problem) -> str:
+    """Give the sizes, and what the rates assume."""
     counts = {"RRH": problem.rrhs, "antenna": int(problem.antennas.sum()), "user": problem.users}
-    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+    if uses(problem, "channel_error"):
+        parts.append("estimated channels")
+    if uses(problem, "prelog"):
+        parts.append(f"prelog {problem.prelog:g}")
+    return ", ".join(parts)
 
 
-def _label(objective: Objective) -> str:
+def label_of(objective: Objective) -> str:
+    """Name an objective."""
     return OBJECTIVES[objective].name.capitalize()
 
 
-def _score(problem: Problem, objective: Objective, value: float) -> str:
+def score_text(problem: Problem, objective: Objective, value: float) -> str:
     """Give a value of the objective in its own unit and, where possible, in Mbit/J or Mbit/s."""
     traits = OBJECTIVES[objective]
     text = f"{value:.6g} {traits.unit(problem.rate_unit)}"
@@ -113,7 +165,8 @@ def _decibels(ratio: float) -> str:
     return "-" if ratio == 0 else f"{10 * math.log10(ratio):.1f}"
 
 
-def _facts(facts: list[tuple[str, str]]) -> Table:
+def facts_table(facts: list[tuple[str, str]]) -> Table:
+    """Lay out labels and their texts."""
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
@@ -122,7 +175,8 @@ def _facts(facts: list[tuple[str, str]]) -> Table:
     return table
 
 
-def _table(*headers: str) -> Table:
+def value_table(*headers: str) -> Table:
+    """Return an empty table with these columns."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for header in headers:
         is_text = header in ("Power", "State", "Served by RRHs", "Users")
@@ -131,24 +185,34 @@ def _table(*headers: str) -> Table:
 
 
 def _users(problem: Problem, design: Design, report: Report) -> Table:
-    table = _table(
-        "User", f"Rate ({problem.rate_unit}/s/Hz)", "Minimum", "SINR (dB)", "Served by RRHs"
-    )
-    for user in range(problem.users):
-        table.add_row(
-            str(user),
-            f"{design.rates[user]:.3f}",
-            f"{problem.min_rate[user]:.3f}",
-            _decibels(report.sinr[user]),
-            _indices(design.links[user]),
-        )
+    columns = {
+        f"Rate ({problem.rate_unit}/s/Hz)": [f"{rate:.3f}" for rate in design.rates],
+        "Minimum": [f"{rate:.3f}" for rate in problem.min_rate],
+    }
+    if uses(problem, "max_rate"):
+        columns["Maximum"] = [f"{rate:.3f}" for rate in problem.max_rate]
+    columns["SINR (dB)"] = list(map(_decibels, report.sinr))
+    columns["Served by RRHs"] = _partners(design.links, problem.max_links_per_user)
+    table = value_table("User", *columns)
+    for user, cells in enumerate(zip(*columns.values(), strict=True)):
+        table.add_row(str(user), *cells)
     return table
 
 
+def _partners(links: Bools, most: Integers | None) -> list[str]:
+    if most is None:
+        return list(map(_indices, links))
+    return [
+        _indices(row) + (f" (at most {count})" if count < len(row) else "")
+        for row, count in zip(links, most, strict=True)
+    ]
+
+
 def _rrhs(problem: Problem, design: Design, report: Report) -> Table:
-    table = _table(
+    table = value_table(
         "RRH", "State", "Radiated (dBm)", f"Fronthaul ({problem.rate_unit}/s/Hz)", "Users"
     )
+    users = _partners(design.links.T, problem.max_users_per_rrh)
     for rrh, active in enumerate(design.active):
         load, capacity = f"{report.fronthaul_load[rrh]:.3f}", problem.fronthaul_capacity[rrh]
         table.add_row(
@@ -156,13 +220,13 @@ def _rrhs(problem: Problem, design: Design, report: Report) -> Table:
             "active" if active else "asleep",
             _decibels(1e3 * report.radiated_power[rrh].sum()),
             f"{load} of {capacity:g}" if math.isfinite(capacity) else load,
-            _indices(design.links[:, rrh]),
+            users[rrh],
         )
     return table
 
 
 def _power(report: Report) -> Table:
-    table = _table("Power", "W")
+    table = value_table("Power", "W")
     for part, watts in report.power_parts._asdict().items():
         table.add_row(_PART_NAMES[part], f"{watts:.3f}")
     table.add_row("total", f"{report.total_power:.3f}", style="bold")

@@ -20,11 +20,15 @@ def parse_axes(axes: object) -> tuple[str, ...]:
     names = axes.split(",") if isinstance(axes, str) else axes
     if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
         raise TypeError(f"axes must be names such as ('antenna', 'rrh', 'user'), got {axes!r}")
-    stacks = [_parts(name) for name in names]
-    flat = [part for parts in stacks for part, _ in parts]
+    flat = names_in(names)
     if repeated := next((name for name in flat if flat.count(name) > 1), None):
         raise ValueError(f"axes names {repeated!r} twice; each axis needs its own name")
     return tuple("".join(name.split()) for name in names)
+
+
+def names_in(axes: Sequence[str]) -> list[str]:
+    """Return the plain names, with stacked axes taken apart."""
+    return [part for name in axes for part, _ in _parts(name)]
 
 
 def _parts(name: str) -> list[tuple[str, int | None]]:
@@ -83,7 +87,7 @@ def arrange(
     for name in axes:
         if name not in _NAMES:
             array = _unstack(array, len(names), name, antennas)
-        names += [part for part, _ in _parts(name)]
+        names += names_in([name])
     if antennas is not None:
         width = array.shape[names.index("antenna")] if "antenna" in names else 1
         if max(antennas) != width:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cranopt.model.fields import switches_in_use
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
@@ -22,7 +23,7 @@ def result_json(result: Result, report: Report | None) -> str:
     design = None
     if result.design is not None and report is not None:
         design = _design(result.design, report)
-    return _dump(
+    return document(
         result.problem,
         status=result.status,
         termination=result.termination,
@@ -43,14 +44,23 @@ def result_json(result: Result, report: Report | None) -> str:
     )
 
 
-def check_json(problem: Problem, report: Report, objective: Objective) -> str:
-    """Describe the check of a design."""
-    return _dump(
+def violations_of(report: Report) -> list[dict[str, Any]]:
+    """Return each violation's fields and sentence."""
+    return [asdict(each) | {"message": str(each)} for each in report.violations]
+
+
+def check_json(
+    problem: Problem, report: Report, objective: Objective, result: Result | None = None
+) -> str:
+    """Describe the check of a design; `result` is a solve to compare it with."""
+    return document(
         problem,
         feasible=report.feasible,
-        violations=[asdict(each) | {"message": str(each)} for each in report.violations],
+        violations=violations_of(report),
         objective_name=objective,
         objective=report.objective,
+        best=None if result is None else result.objective,
+        bound=None if result is None else result.bound,
         dropped_links=report.dropped_links,
         design=_design(report.design, report),
     )
@@ -70,21 +80,25 @@ def _design(design: Design, report: Report) -> dict[str, Any]:
         "unserved_users": np.flatnonzero(design.rates == 0),
         "fronthaul_load": report.fronthaul_load,
         "radiated_power": report.radiated_power,
+        "protected_power": report.protected_power,
         "beamformers_real": design.beamformers.real,
         "beamformers_imag": design.beamformers.imag,
     }
 
 
-def _dump(problem: Problem, **content: Any) -> str:
+def document(problem: Problem, **content: Any) -> str:
+    """Return the content with the version before it, and the network after it."""
     network = {
         "users": problem.users,
         "rrhs": problem.rrhs,
         "antennas": problem.antennas,
         "rate_unit": problem.rate_unit,
         "bandwidth": problem.bandwidth,
+        "prelog": problem.prelog,
+        "switches": switches_in_use(problem),
     }
-    document = {"schema_version": SCHEMA_VERSION, **content, "problem": network}
-    return json.dumps(_plain(document), allow_nan=False)
+    whole = {"schema_version": SCHEMA_VERSION, **content, "problem": network}
+    return json.dumps(_plain(whole), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

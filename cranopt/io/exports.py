@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,14 @@ from cranopt._support.axes import CHANNEL_AXES
 from cranopt._support.validate import choice
 from cranopt.io.documents import SCHEMA_VERSION, result_json
 from cranopt.io.saved import save
+from cranopt.model.fields import uses, value_of
 from cranopt.model.result import Result
 from cranopt.scoring.check import check
 from cranopt.scoring.report import Report
 
+_START_BYTES = 2048
+# With these, if they are in use, a .mat has all that the SINRs, rates and protected powers need.
+_FURTHER_FIELDS = ("channel_error", "prelog", "protected_channels")
 _ENTRY_COLUMNS = (*CHANNEL_AXES, "real", "imag", "link", "rate", "sinr")
 
 
@@ -40,6 +45,16 @@ def export(path: PathLike, result: Result) -> None:
     content = WRITERS[suffix](result, report_of(result))
     with atomic_write(path) as stream:
         stream.write(content)
+
+
+def refuse_export(path: Path) -> None:
+    """Raise if a file that should hold a problem is an export. Those name their version early."""
+    with as_path(path).open("rb") as stream:
+        if b"schema_version" in stream.read(_START_BYTES):
+            raise ValueError(
+                f"{path} is an export for other tools, and lacks the problem's limits; save the "
+                f"result as .npz (-o {path.stem}.npz), and use that file"
+            )
 
 
 def report_of(result: Result) -> Report | None:
@@ -77,8 +92,12 @@ def _mat(result: Result, report: Report | None) -> bytes:
         "channels": result.problem.channels,
         "noise_power": result.problem.noise_power,
     }
+    problem = result.problem
+    variables |= {name: value_of(problem, name) for name in _FURTHER_FIELDS if uses(problem, name)}
     if report is not None:
         design = report.design
+        if report.protected_power is not None:
+            variables["protected_power"] = report.protected_power
         variables |= {
             "beamformers": design.beamformers,
             "rates": design.rates,

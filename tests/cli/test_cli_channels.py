@@ -162,9 +162,9 @@ def test_exports_keep_everything_in_the_samples(version):
         export(f"r.{suffix}", hand_result())
     old, new = (json.loads(at.read_text()) for at in (sample.with_suffix(".json"), Path("r.json")))
     assert old["schema_version"] == version
-    assert old.keys() <= new.keys()
-    assert version < SCHEMA_VERSION or old.keys() == new.keys(), "new keys need a new version"
-    assert old["design"].keys() <= new["design"].keys()
+    for before, now in ((old, new), *((old[part], new[part]) for part in ("design", "problem"))):
+        assert before.keys() <= now.keys()
+        assert version < SCHEMA_VERSION or before.keys() == now.keys(), "raise the version"
     assert loadmat(sample.with_suffix(".mat")).keys() <= loadmat("r.mat").keys()
     for table in (sample.with_suffix(".csv"), "r.csv"):
         assert (load_channels(table) == hand_design().beamformers).all()

@@ -10,10 +10,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import loadmat
 
 from cranopt import History, load, random_problem, save
 from cranopt.io.archive import FORMAT_VERSION
-from tests.examples import hand_design, hand_result
+from cranopt.io.exports import report_of
+from cranopt.io.scores import Scores, write_scores
+from tests.examples import hand_design, hand_result, limited_result
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SAMPLE = SAMPLES / "result-v1.npz"
@@ -41,12 +44,31 @@ def test_the_samples_of_every_format_version_still_load(version):
     assert load(SAMPLES / f"design-v{version}.npz") == hand_design()
 
 
+def test_the_sample_with_further_limits_still_loads():
+    assert load(SAMPLES / "limited-result-v2.npz") == limited_result()
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".mat", ".npz"])
+def test_tables_of_scores_keep_the_names_in_their_samples(tmp_path, suffix):
+    names = {
+        ".csv": lambda path: path.read_text().splitlines()[0].split(","),
+        ".json": lambda path: [*(found := json.loads(path.read_text())), *found["draws"][0]],
+        ".mat": loadmat,
+        ".npz": lambda path: dict(np.load(path)),
+    }[suffix]
+    result = hand_result()
+    scores = Scores(result.problem, result.objective_name, [report_of(result)] * 2, [result] * 2)
+    write_scores(tmp_path / f"s{suffix}", scores)
+    assert set(names(tmp_path / f"s{suffix}")) >= set(names(SAMPLES / f"scores-v2{suffix}"))
+
+
 @pytest.mark.parametrize(
     "item",
     [
         random_problem(fronthaul_capacity=math.inf, bandwidth=None, rate_unit="bit"),
         hand_design(rates=[math.nan, 1 / 3]),
         hand_result(),
+        limited_result(),
         hand_result(
             status="infeasible",
             design=None,

@@ -1,0 +1,91 @@
+"""`check_batch`: `check` for many draws."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cranopt._support.axes import DRAW_AXES, LINK_AXES
+from cranopt._support.notices import warn
+from cranopt._support.validate import numbers
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design
+from cranopt.scoring.check import LINK_THRESHOLD, report_and_warnings
+from cranopt.scoring.report import Report
+
+
+def check_batch(
+    problem: Problem | Iterable[Problem],
+    designs: Iterable[Design | ArrayLike],
+    *,
+    channels: ArrayLike | None = None,
+    links: ArrayLike | None = None,
+    objective: str = "energy_efficiency",
+    tolerance: float = 1e-6,
+    link_threshold: float = LINK_THRESHOLD,
+) -> list[Report]:
+    """Score a design for each draw, and return the reports in order.
+
+    Each report equals that of `check`. Each kind of warning comes once, and names its draws.
+
+    Parameters
+    ----------
+    problem, channels
+        A problem and complex [draw, user, rrh, antenna] to put in its place; or several problems.
+    designs
+        Beamformers [draw, user, rrh, antenna], or a `Design` for each draw.
+    links
+        For beamformers alone: boolean [draw, user, rrh], or [user, rrh] for all draws.
+    objective, tolerance, link_threshold
+        As in `check`.
+
+    Examples
+    --------
+    >>> problem = cranopt.random_problem(seed=0)
+    >>> draws = np.stack([problem.channels, 2 * problem.channels])
+    >>> beams = [each.design.beamformers for each in cranopt.solve_batch(problem, draws)]
+    >>> [report.feasible for report in check_batch(problem, beams, channels=draws)]
+    [True, True]
+    """
+    problems = _problems(problem, channels)
+    if not isinstance(designs, Iterable):
+        raise TypeError(f"designs must hold one for each draw, got {type(designs).__name__}")
+    designs = _one_per_draw("designs", list(designs), len(problems))
+    masks: Any = [None] * len(problems)
+    if links is not None:
+        mask = numbers("links", links, "biuf", f"a boolean array {LINK_AXES}, or one for each draw")
+        masks = list(mask) if mask.ndim > len(LINK_AXES) else [mask] * len(problems)
+        _one_per_draw("links", masks, len(problems))
+
+    reports, found = [], defaultdict[str, dict[int, str]](dict)
+    for draw, (each, design, mask) in enumerate(zip(problems, designs, masks, strict=True)):
+        report, warnings = report_and_warnings(
+            each, design, mask, objective, tolerance, link_threshold
+        )
+        reports.append(report)
+        for kind, text in warnings.items():
+            found[kind][draw] = text
+    for texts in found.values():
+        first = min(texts)
+        warn(f"in {len(texts)} of {len(problems)} draws, such as draw {first}, {texts[first]}")
+    return reports
+
+
+def _problems(problem: Problem | Iterable[Problem], channels: ArrayLike | None) -> list[Problem]:
+    if isinstance(problem, Problem) and channels is not None:
+        draws = numbers("channels", channels, "iufc", f"a complex array {DRAW_AXES}")
+        if draws.ndim != len(DRAW_AXES):
+            raise ValueError(f"channels must have the axes {DRAW_AXES}, got shape {draws.shape}")
+        return [problem.replace(channels=draw) for draw in draws]
+    if not isinstance(problem, Iterable) or channels is not None:
+        raise TypeError(
+            "problem must be a Problem with channels beside it, or several Problems alone"
+        )
+    return list(problem)
+
+
+def _one_per_draw(name: str, entries: list[Any], draws: int) -> list[Any]:
+    if len(entries) != draws:
+        raise ValueError(f"{name} has {len(entries)} draws, but the channels have {draws}")
+    return entries
