@@ -13,7 +13,7 @@ from cranopt._support.validate import choice, number
 from cranopt.model.objectives import Objective
 from cranopt.model.problem import Problem
 from cranopt.study.encoding import plain
-from cranopt.study.fingerprint import bound_settings, chosen_settings, fingerprint
+from cranopt.study.fingerprint import bound_settings, chosen_settings, fingerprint, is_ours
 from cranopt.study.problems import stacked
 from cranopt.study.row import OwnMethod
 
@@ -122,9 +122,10 @@ def _users(label: str, own: Mapping[str, Any], shared: Mapping[str, Any]) -> Con
         description["method"] = BEAMFORMERS
         return Contender(label, OwnMethod(None, limit, bool(repair)), description, array)
     _require_one_argument(method)
-    description |= {"method": FUNCTION, "code": fingerprint(method)}
+    digest = "bound_constants" if is_ours(method) else "code"
+    description |= {"method": FUNCTION, digest: fingerprint(method)}
     description["bound_settings"] = bound_settings(method)
-    description["chosen"] += ["code", "bound_settings"]
+    description["chosen"] += [digest, "bound_settings"]
     return Contender(label, OwnMethod(method, limit, bool(repair)), description)
 
 

@@ -24,6 +24,13 @@ def fingerprint(function: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def is_ours(function: Any) -> bool:
+    """Return whether this is a function of the package, whose source changes with each release."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    return inspect.isfunction(function) and str(function.__module__).startswith("cranopt.")
+
+
 def bound_settings(function: Any) -> dict[str, Any]:
     """Return the settings of our options and back ends that a callable is bound to or reads."""
     return {
@@ -64,6 +71,8 @@ def _parts(function: Any) -> Iterator[str | Mapping[Any, Any]]:
     elif inspect.ismethod(function):
         yield from _parts(function.__func__)
         yield getattr(function.__self__, "__dict__", {})
+    elif is_ours(function):
+        yield function.__qualname__
     elif inspect.isfunction(function):
         codes = list(_nested(function.__code__))
         try:

@@ -1,8 +1,10 @@
 """A study's progress on stderr: a bar on a terminal or in a notebook, and lines in a log."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -17,8 +19,9 @@ def showing_progress(
 ) -> Iterator[Callable[[int], None]]:
     """Say how many rows are reused, and give a function to call with each number of new ones."""
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    if shown and done:
-        console.print(f"Reusing {done:,} of {total:,} rows from {store!r}", soft_wrap=True)
+    if done:
+        say = partial(console.print, soft_wrap=True) if shown else logging.getLogger("cranopt").info
+        say(f"Reusing {done:,} of {total:,} rows from {store!r}")
     if not shown or done == total:
         yield lambda _: None
         return

@@ -24,7 +24,7 @@ _SCENARIO_SECONDS = 2.0
 # How often a function must give the same new answer, to count as changed and not as random.
 _REPEATS = 3
 # Format 1 did not record these, so it cannot contradict them.
-_LATER_SETTINGS = {"backend_settings", "bound_settings"}
+_LATER_SETTINGS = {"backend_settings", "bound_settings", "bound_constants"}
 _OTHER_STORE = "Name another store, or undo the change"
 
 
@@ -78,7 +78,7 @@ def _changes(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str]:
     changed = [name for name in {**stored, **given} if stored.get(name) != given.get(name)]
     return [
         "its code, or a constant that it reads, has changed"
-        if name == "code"
+        if name in ("code", "bound_constants")
         else f"{name} was {brief(stored.get(name))} and is now {brief(given.get(name))}"
         for name in (["scenario"] if "scenario" in changed else changed)
     ]
@@ -88,6 +88,8 @@ def _changed_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> li
     """A setting that was and is left at its default is no change, whatever the default is."""
     names = [*stored["chosen"], *given["chosen"]]
     names = [name for name in names if name in stored or name not in _LATER_SETTINGS]
+    if "bound_constants" in given:  # format 1 took our own source for the user's code
+        names = [name for name in names if name != "code"]
     if stored.get("method") != given["method"]:
         names = ["method"]
     return _changes(*({name: each.get(name) for name in names} for each in (stored, given)))
@@ -157,7 +159,8 @@ def _changed_answer(
     if is_overdue(first):
         warn(f"{label!r} ran out of time on a stored row, so its rows are reused unchecked")
     elif all(_is_same_row(first, answer) for answer in answers):
-        return [f"draw {draw} gave {_outcome(stored)} and now gives {_outcome(first)}"]
+        then = "" if stored.version == __version__ else f" with cranopt {stored.version}"
+        return [f"draw {draw} gave {_outcome(stored)}{then} and now gives {_outcome(first)}"]
     else:
         warn(
             f"{label!r} does not repeat itself, so its stored rows are reused unchecked; if it has "

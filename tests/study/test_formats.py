@@ -1,6 +1,7 @@
 """Stores of earlier formats open and resume, and a later release is no different study."""
 
 import dataclasses
+import functools
 import runpy
 import shutil
 import sqlite3
@@ -88,6 +89,17 @@ def test_a_released_store_has_its_users_rates(tmp_path):
     rates = np.array([results.design("l0", draw, 1).rates for draw in range(2)])
     assert np.array_equal(results.rates("l0", 1), rates)
     assert np.allclose(results.values("fifth_percentile_rate")[1, :, 2], np.percentile(rates, 5, 1))
+
+
+def test_our_own_source_is_not_the_users_code(tmp_path):
+    path, arguments = tmp_path / "a.study", {"draws": 1, "grid": None}
+    repaired = functools.partial(cranopt.repair, design=np.full((2, 2, 2), 0.1))
+    study(methods={"own": repaired}, store=path, **arguments)
+    query(path, """UPDATE methods SET description = '{"method": "function", "code": "of then"}'""")
+    assert study(methods={"own": repaired}, store=path, **arguments).reused == 1
+    changed = functools.partial(repaired, link_threshold=1e-5)
+    with pytest.raises(ValueError, match="a constant that it reads, has changed"):
+        study(methods={"own": changed}, store=path, **arguments)
 
 
 def scenario(seed, crowd):
