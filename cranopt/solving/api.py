@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.sizes import usable_threads
 from cranopt.bnb.interference_channel.pairs import is_paired
-from cranopt.bounds import cheap, diagnosis, silence
+from cranopt.bounds import cheap, diagnosis, separation, silence
 from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
@@ -21,6 +21,7 @@ from cranopt.model.problem import Problem
 from cranopt.model.result import Cause, Design, Progress, Result, Status, Termination
 from cranopt.scenarios.hexagonal import random_problem
 from cranopt.solving.methods import METHODS
+from cranopt.solving.reasons import reason_for
 from cranopt.solving.request import Request
 
 
@@ -186,11 +187,14 @@ def _run(
         else:
             termination = method.run(job, request.options)
 
+    if job.design is None and job.reason is None and not method.proves:
+        _look_for_inseparable_users(job)
     last = job.progress(0)
     if job.design is None:
         status = Status.INFEASIBLE if job.is_closed() else Status.UNKNOWN
     else:
         status = Status.OPTIMAL if job.is_closed() else Status.FEASIBLE
+    cause, known = _cause(job, status, termination), None if job.reason is None else job.reason.text
     return Result(
         problem=problem,
         status=status,
@@ -204,8 +208,8 @@ def _run(
         objective_name=request.objective,
         backend=request.backend_name,
         options=request.recorded_options(),
-        reason=None if job.reason is None else job.reason.text,
-        cause=_cause(job, status, termination),
+        reason=reason_for(status, cause, known, fixed_links=request.links is not None),
+        cause=cause,
         nodes=job.nodes,
         programs=job.programs,
     )
@@ -218,6 +222,9 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
         job.reason = diagnosis.simple_infeasibility(
             network, problem.rate_unit, nats_per_rate(problem)
         )
+    # A method that cannot prove looks only once it has failed, which keeps its solves short.
+    if job.reason is None and proves:
+        _look_for_inseparable_users(job)
     # Only a method that proves may say "infeasible", which a bound of -inf means.
     floor = -math.inf if proves else 0.0
     if job.reason is not None:
@@ -230,6 +237,11 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
             job.tighten(
                 max(floor, silent, cheap.cheap_bound(network, job.time_limit, job.stop_reason))
             )
+
+
+def _look_for_inseparable_users(job: Job) -> None:
+    if separation.SUPPORT.covers(job.problem, job.objective):
+        job.reason = separation.inseparable_users(job.network)
 
 
 def _cause(job: Job, status: Status, termination: Termination) -> Cause:

@@ -12,7 +12,7 @@ from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.bnb.ladder import rungs
 from cranopt.bnb.sideline import Sideline
-from cranopt.bounds import cheap, diagnosis, silence
+from cranopt.bounds import cheap, diagnosis, separation, silence
 from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
 from cranopt.formulation.method import Method
@@ -109,6 +109,7 @@ METHODS = {
 # Each source of a bound or of "infeasible". It is left out where it does not cover the problem.
 SOURCES = {
     "simple causes": diagnosis.SUPPORT,
+    "inseparable users": separation.SUPPORT,
     "silent design": silence.SUPPORT,
     "cheap bound": cheap.SUPPORT,
     "cone search": Exact.support,

@@ -40,10 +40,12 @@ def test_threads_keep_the_node_limit(proved, limit):
     assert result.bound >= proved.objective
 
 
-def test_threads_prove_infeasibility():
+def test_threads_prove_infeasibility(monkeypatch):
+    monkeypatch.setattr("cranopt.bounds.separation.inseparable_users", lambda network: None)
     problem = random_problem(rrhs=2, users=5, antennas=1, seed=0)
     result = solve(problem, "exact", threads=2)
-    assert (result.status, result.reason) == ("infeasible", None)
+    assert result.status == "infeasible"
+    assert "the search ruled out every design" in result.reason
 
 
 @pytest.mark.parametrize("threads", [1, 2])
