@@ -39,6 +39,10 @@ keep_old_names()
 _LAZY = {
     "Solver": "cranopt.solving.batch",
     "solve_batch": "cranopt.solving.batch",
+    "Explanation": "cranopt.analysis.explanation",
+    "explain": "cranopt.analysis.explanation",
+    "Sensitivities": "cranopt.analysis.slopes",
+    "sensitivities": "cranopt.analysis.slopes",
     "export": "cranopt.io",
     "load": "cranopt.io",
     "load_channels": "cranopt.io",
@@ -55,6 +59,7 @@ __all__ = [
     "DbrbOptions",
     "Design",
     "ExactOptions",
+    "Explanation",
     "FastOptions",
     "Geometry",
     "GroupSparseOptions",
@@ -69,6 +74,7 @@ __all__ = [
     "Progress",
     "Report",
     "Result",
+    "Sensitivities",
     "Solver",
     "Status",
     "Termination",
@@ -78,6 +84,7 @@ __all__ = [
     "cell_free_problem",
     "check",
     "check_batch",
+    "explain",
     "export",
     "load",
     "load_channels",
@@ -86,6 +93,7 @@ __all__ = [
     "random_problem",
     "repair",
     "save",
+    "sensitivities",
     "solve",
     "solve_batch",
     "sweep",
@@ -93,6 +101,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from cranopt.analysis.explanation import Explanation, explain
+    from cranopt.analysis.slopes import Sensitivities, sensitivities
     from cranopt.io import export, load, load_channels, save
     from cranopt.solving.api import precompile, solve
     from cranopt.solving.batch import Solver, solve_batch

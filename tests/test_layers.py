@@ -23,7 +23,7 @@ LAYERS = [
     "local",
     "bnb",
     "solving",
-    "plot",
+    "analysis plot",
     "study",
     "__init__ __main__ cli",
 ]

@@ -1,15 +1,17 @@
 """The commands ``demo``, ``solve`` and ``check``."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NamedTuple, NoReturn
 
 import typer
+from rich.console import Group, RenderableType
 from typer import Argument, Option
 
 import cranopt
-from cranopt import Objective, Problem, Result
+from cranopt import Objective, Problem, Result, Termination
 from cranopt._support.atomic import as_path, require_writable
-from cranopt.cli import options
+from cranopt.cli import analysis, options
 from cranopt.cli.catalogue import FILE, GOAL, MODEL, POWER, SIDE_FILES, SOLVING
 from cranopt.cli.check import check
 from cranopt.cli.exits import ExitCode, exit_code, refusing_bad_input
@@ -38,6 +40,13 @@ app = typer.Typer(
         "5 the result could not be saved; 130 interrupted."
     ),
 )
+
+
+class _Shown(NamedTuple):
+    explanation: bool
+    sensitivities: bool
+    as_json: bool
+    quiet: bool
 
 
 def _print_version(wanted: bool) -> None:
@@ -71,6 +80,8 @@ def demo(
     settings: Settings,
     outputs: options.Outputs = None,
     picture: options.Plot = None,
+    explain: options.Explain = False,
+    sensitivities: options.Sensitivities = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -79,9 +90,8 @@ def demo(
         sizes = {"rrhs": rrhs, "users": users, "side": side, "pilots": pilots}
         problem = drawn_problem(scenario, settings, seed=seed, coherence=coherence, **sizes)
         objective = objective_of(settings)
-    _solve_and_exit(
-        problem, objective, settings, outputs or [], picture, as_json=as_json, quiet=quiet
-    )
+    shown = _Shown(explain, sensitivities, as_json, quiet)
+    _solve_and_exit(problem, objective, settings, outputs or [], picture, shown)
 
 
 @app.command()
@@ -92,6 +102,8 @@ def solve(
     settings: Settings,
     outputs: options.Outputs = None,
     picture: options.Plot = None,
+    explain: options.Explain = False,
+    sensitivities: options.Sensitivities = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -103,12 +115,12 @@ def solve(
             _spare_inputs(output, file)
         if picture is not None and is_one_of(picture, file):
             raise ValueError(f"--plot would replace the input {file}; name another file")
-    _solve_and_exit(
-        problem, objective, settings, outputs or [], picture, as_json=as_json, quiet=quiet
-    )
+    shown = _Shown(explain, sensitivities, as_json, quiet)
+    _solve_and_exit(problem, objective, settings, outputs or [], picture, shown)
 
 
 app.command()(check)
+app.command()(analysis.explain)
 
 
 def _spare_inputs(output: Path, file: Path) -> None:
@@ -123,10 +135,9 @@ def _solve_and_exit(
     settings: Settings,
     outputs: list[Path],
     picture: Path | None,
-    *,
-    as_json: bool,
-    quiet: bool,
+    shown: _Shown,
 ) -> NoReturn:
+    quiet = shown.quiet
     with refusing_bad_input():
         arguments = solve_arguments(settings)
         for output in outputs:
@@ -142,14 +153,39 @@ def _solve_and_exit(
     saved = [written("result", _save, output, result, quiet=quiet) for output in outputs]
     if picture is not None:
         saved.append(written("picture", _draw, picture, result, quiet=quiet))
+    code = exit_code(result) if all(saved) else ExitCode.NOT_SAVED
+    content, summaries = {}, []
+    try:
+        for name, entry, summary in _analyses(result, shown, arguments.get("time_limit")):
+            content[name] = entry
+            summaries += ["", summary]
+    except KeyboardInterrupt:
+        code = ExitCode.INTERRUPTED
     report = report_of(result)
-    if as_json:
-        typer.echo(result_json(result, report))
+    if shown.as_json:
+        typer.echo(result_json(result, report, **content))
     else:
-        make_console().print(result_summary(result, report))
+        make_console().print(Group(result_summary(result, report), *summaries))
     if report is not None and not quiet:
         note_default_antenna_limit(result.problem, [report])
-    raise typer.Exit(exit_code(result) if all(saved) else ExitCode.NOT_SAVED)
+    raise typer.Exit(code)
+
+
+def _analyses(
+    result: Result, shown: _Shown, time_limit: float | None
+) -> Iterator[tuple[str, Any, RenderableType]]:
+    """Yield what was asked for beside the solve: its name, its JSON and its summary."""
+    if result.termination == Termination.INTERRUPTED:
+        return
+    if shown.explanation:
+        answer = cranopt.explain(result.problem, time_limit=time_limit)
+        summary = analysis.explanation_summary(result.problem, answer)
+        yield "explanation", analysis.explanation_content(answer), summary
+        if answer.termination == Termination.INTERRUPTED:
+            raise KeyboardInterrupt
+    if shown.sensitivities and result.design is not None:
+        slopes = cranopt.sensitivities(result)
+        yield "sensitivities", vars(slopes), analysis.sensitivities_summary(result, slopes)
 
 
 def _save(path: Path, result: Result) -> None:

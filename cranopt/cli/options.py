@@ -40,3 +40,19 @@ Json = Annotated[
 Quiet = Annotated[
     bool, Option("--quiet", "-q", help="Show no progress or notices.", rich_help_panel="Output")
 ]
+Explain = Annotated[
+    bool,
+    Option(
+        "--explain",
+        help="Also say what share of the minimum rates can be met, and which users conflict.",
+        rich_help_panel="Output",
+    ),
+]
+Sensitivities = Annotated[
+    bool,
+    Option(
+        "--sensitivities",
+        help="Also say what one more unit of each limit gives, at the design's links.",
+        rich_help_panel="Output",
+    ),
+]

@@ -18,8 +18,8 @@ from cranopt.scoring.report import Report
 SCHEMA_VERSION = 2
 
 
-def result_json(result: Result, report: Report | None) -> str:
-    """Describe a solve; `report` is the check of its design."""
+def result_json(result: Result, report: Report | None, **further: Any) -> str:
+    """Describe a solve; `report` is the check of its design, and `further` what was asked too."""
     design = None
     if result.design is not None and report is not None:
         design = _design(result.design, report)
@@ -41,6 +41,7 @@ def result_json(result: Result, report: Report | None) -> str:
         programs=result.programs,
         version=result.version,
         design=design,
+        **further,
     )
 
 

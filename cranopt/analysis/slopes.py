@@ -1,0 +1,169 @@
+"""`sensitivities`: what the objective gains per unit by which each limit is loosened.
+
+Each slope is a forward difference between two solves at the result's links. Where limits tie,
+their Lagrange multipliers are not unique, and only the least of them is the gain from loosening;
+a difference gives that by itself. A limit that the best design stays clear of has the slope 0.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cranopt._support.arrays import Floats
+from cranopt._support.frozen import Frozen
+from cranopt._support.notices import hiding_input_warnings
+from cranopt._support.validate import reals
+from cranopt.model.objectives import OBJECTIVES, Objective
+from cranopt.model.problem import Problem
+from cranopt.model.result import Design, Result, Termination
+from cranopt.options.exact import AutoOptions
+from cranopt.scoring.check import check
+from cranopt.scoring.report import Report
+from cranopt.solving.api import solve
+
+# The shares by which a limit is loosened, and the relative gain that the step aims at.
+_LONGEST_STEP, _SHORTEST_STEP, _CLEAR_GAIN = 1e-2, 5e-4, 5e-5
+_ACCURACY = 1e-6
+_OPTIONS = AutoOptions(proof_effort=0.05)
+# A design that uses this share of a limit may be held by it.
+_NEARLY_FULL = 0.97
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivities(Frozen):
+    """The objective's change per unit by which one limit is loosened, with the links held.
+
+    Loosening raises a limit, but lowers a `min_rate`. A slope is positive, or 0 where the limit
+    does not bind; under "min_power" it is negative. Units are those of the problem.
+
+    Attributes
+    ----------
+    objective
+        The best value found at these links, from which the slopes start.
+    fronthaul_capacity, max_rrh_power, max_antenna_power
+        [rrh]. An antenna limit that was left to its default rises with `max_rrh_power`.
+    min_rate, max_rate
+        [user].
+    max_total_power
+        One number.
+    max_protected_power
+        [receiver].
+    """
+
+    objective: float
+    fronthaul_capacity: Floats
+    max_rrh_power: Floats
+    max_antenna_power: Floats
+    min_rate: Floats
+    max_rate: Floats
+    max_total_power: float
+    max_protected_power: Floats
+
+    def __post_init__(self) -> None:
+        for name, value in self._arguments().items():
+            array = reals(name, value)
+            object.__setattr__(self, name, array if array.ndim else float(array))
+
+
+def sensitivities(result: Result) -> Sensitivities:
+    """Say what one more unit of each limit gives, at the links of a result's design.
+
+    It takes one or two short solves for each limit that binds. The hardware stays as it is: an
+    amplifier's rating does not follow a looser limit.
+
+    Examples
+    --------
+    >>> problem = cranopt.random_problem(rrhs=1, users=2, fronthaul_capacity=4, seed=0)
+    >>> sensitivities(cranopt.solve(problem, objective="sum_rate")).fronthaul_capacity.round(2)
+    array([1.])
+    """
+    if not isinstance(result, Result):
+        raise TypeError(f"result must be a Result of solve, got {type(result).__name__}")
+    if result.design is None:
+        raise ValueError(
+            f"result has no design, as its status is '{result.status}'; explain(result.problem) "
+            "says which minimum rates stand in the way"
+        )
+    with hiding_input_warnings():
+        return _slopes(_with_fixed_rating(result.problem), result.objective_name, result.design)
+
+
+def _slopes(problem: Problem, objective: Objective, design: Design) -> Sensitivities:
+    base = _best(problem, objective, design)
+    slopes = {}
+    for name, used in _usage(problem, base):
+        slopes[name] = np.zeros_like(used)
+        for at in map(tuple, np.argwhere(used >= _NEARLY_FULL)):
+            slopes[name][at] = _slope(problem, objective, base, name, at)
+    return Sensitivities(objective=base.objective, **slopes)
+
+
+def _slope(
+    problem: Problem, objective: Objective, base: Report, name: str, at: tuple[int, ...]
+) -> float:
+    limits = np.asarray(getattr(problem, name))
+    # Only a limit on a rate can be 0. The largest rate then gives the scale.
+    scale = limits[at] or base.achievable_rates.max() or 1.0
+
+    def change(share: float) -> float:
+        looser = limits.copy()
+        looser[at] += (-share if name == "min_rate" else share) * scale
+        report = _best(problem.replace(**{name: looser}), objective, base.design)
+        return report.objective - base.objective
+
+    share, difference = _LONGEST_STEP, change(_LONGEST_STEP)
+    gain = -difference if OBJECTIVES[objective].minimises else difference
+    if gain <= _ACCURACY * base.objective:
+        return 0.0
+    # A shorter step is nearer the tangent, as long as its gain stays far above the accuracy.
+    shorter = max(_SHORTEST_STEP, share * _CLEAR_GAIN * base.objective / gain)
+    if shorter < share / 2:
+        share, difference = shorter, change(shorter)
+    return float(difference / (share * scale))
+
+
+def _with_fixed_rating(problem: Problem) -> Problem:
+    return problem.replace(power=problem.power.replace(amplifier_rating=problem.rrh_power.rating))
+
+
+def _best(problem: Problem, objective: Objective, start: Design) -> Report:
+    result = solve(
+        problem,
+        objective=objective,
+        links=start.links,
+        initial=start,
+        rel_gap=_ACCURACY,
+        options=_OPTIONS,
+    )
+    if result.termination == Termination.INTERRUPTED:
+        raise KeyboardInterrupt
+    return check(problem, result.design or start, objective=objective)
+
+
+def _usage(problem: Problem, report: Report) -> Iterator[tuple[str, Any]]:
+    """Yield the share of each limit that a design takes."""
+
+    def share(used: Any, limit: Any) -> Floats:
+        shares = np.ones(np.shape(used))
+        np.divide(used, limit, out=shares, where=np.not_equal(limit, 0))
+        return shares
+
+    radiated, rates, active = report.radiated_power, report.design.rates, report.design.active
+    antenna = share(radiated.max(axis=1), problem.max_antenna_power)
+    follows = "max_antenna_power" not in problem._arguments()
+    yield "fronthaul_capacity", active * share(report.fronthaul_load, problem.fronthaul_capacity)
+    yield (
+        "max_rrh_power",
+        np.maximum(share(radiated.sum(1), problem.max_rrh_power), antenna * follows),
+    )
+    yield "max_antenna_power", antenna
+    yield "min_rate", share(problem.min_rate, rates) * (problem.min_rate > 0)
+    yield "max_rate", share(rates, problem.max_rate)
+    yield "max_total_power", share(radiated.sum(), problem.max_total_power)
+    protected = report.protected_power
+    yield (
+        "max_protected_power",
+        np.zeros(0) if protected is None else share(protected, problem.max_protected_power),
+    )

@@ -1,0 +1,148 @@
+"""The command ``explain``, and what ``--explain`` and ``--sensitivities`` add to a solve."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+from rich.console import RenderableType
+from typer import Argument, Option
+
+import cranopt
+from cranopt._support.atomic import require_writable
+from cranopt.cli import options
+from cranopt.cli.catalogue import FILE, MODEL, POWER, SIDE_FILES, SOLVING, Group
+from cranopt.cli.exits import ExitCode, refusing_bad_input
+from cranopt.cli.inputs import read_problem
+from cranopt.cli.saving import is_one_of, written
+from cranopt.cli.settings import Settings, with_settings
+from cranopt.cli.summary import facts_table, network_text, value_table
+from cranopt.cli.terminal import make_console, showing_progress
+from cranopt.io import save
+from cranopt.io.documents import document
+from cranopt.io.exports import WRITERS
+from cranopt.model.objectives import OBJECTIVES
+from cranopt.model.problem import Problem
+from cranopt.model.result import Result, Status, Termination
+
+if TYPE_CHECKING:
+    from cranopt import Explanation, Sensitivities
+
+_TIME = Group("Solving", tuple(each for each in SOLVING.settings if each.name == "time_limit"))
+_EXITS = {
+    Status.FEASIBLE: ExitCode.SUCCESS,
+    Status.INFEASIBLE: ExitCode.INFEASIBLE,
+    Status.UNKNOWN: ExitCode.NO_DESIGN,
+}
+_RATE_LIMITS = {
+    "fronthaul_capacity": "more fronthaul at RRH {}",
+    "min_rate": "lower minimum for user {}",
+    "max_rate": "higher maximum for user {}",
+}
+_POWER_LIMITS = {
+    "max_rrh_power": "more power at RRH {}",
+    "max_antenna_power": "more per antenna at RRH {}",
+    "max_total_power": "more power in all",
+    "max_protected_power": "more at protected receiver {}",
+}
+
+
+@with_settings(FILE, MODEL, SIDE_FILES, POWER, _TIME)
+def explain(
+    file: Annotated[Path, Argument(help="A channel file, or a saved problem or result.")],
+    *,
+    settings: Settings,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="Save the problem without the minimum rates to drop."),
+    ] = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Say what share of the minimum rates can be met, which users conflict, and which to drop."""
+    with refusing_bad_input():
+        problem, _ = read_problem(file, settings)
+        if output is not None:
+            require_writable(output)
+            if output.suffix.lower() in WRITERS or is_one_of(output, file, *settings.files()):
+                raise ValueError(f"--output needs a .npz file of its own, got {output}")
+        with showing_progress(quiet=quiet):
+            answer = cranopt.explain(problem, time_limit=settings.get("time_limit"))
+    code = _EXITS[answer.status]
+    if answer.termination == Termination.INTERRUPTED:
+        code = ExitCode.INTERRUPTED
+    if output is not None:
+        rates = problem.min_rate.copy()
+        rates[answer.drop] = 0.0
+        if not written("problem", save, output, problem.replace(min_rate=rates), quiet=quiet):
+            code = ExitCode.NOT_SAVED
+    if as_json:
+        typer.echo(document(problem, **explanation_content(answer)))
+    else:
+        facts = [("Network", network_text(problem)), *_explanation_facts(problem, answer)]
+        make_console().print(facts_table(facts))
+    raise typer.Exit(code)
+
+
+def explanation_content(answer: "Explanation") -> dict[str, Any]:
+    """Return an explanation for a JSON document."""
+    content = dict(vars(answer))
+    for name in ("design", "scaled_design"):
+        design = content[name]
+        content[name] = {
+            "links": design.links,
+            "rates": design.rates,
+            "beamformers_real": design.beamformers.real,
+            "beamformers_imag": design.beamformers.imag,
+        }
+    return content
+
+
+def explanation_summary(problem: Problem, answer: "Explanation") -> RenderableType:
+    """Describe an explanation, below the summary of a solve."""
+    return facts_table(_explanation_facts(problem, answer))
+
+
+def _explanation_facts(problem: Problem, answer: "Explanation") -> list[tuple[str, str]]:
+    from cranopt.analysis.explanation import facts_of
+
+    facts = facts_of(answer)
+    demands = np.unique(problem.min_rate[problem.min_rate > 0])
+    if len(demands) == 1 and answer.rate_scale > 0:
+        rate = float(demands[0]) * answer.rate_scale
+        text = f"{rate:.4g} {problem.rate_unit}/s/Hz"
+        if problem.bandwidth is not None:
+            text = f"{rate * _megabits_per_rate(problem):.4g} Mbit/s ({text})"
+        facts.append(("Reachable", f"about {text} for each user who has a minimum"))
+    return facts
+
+
+def sensitivities_summary(result: Result, slopes: "Sensitivities") -> RenderableType:
+    """List the limits that bind, in the problem's units and per Mbit/s or dB."""
+    problem, traits = result.problem, OBJECTIVES[result.objective_name]
+    own_unit, rate_unit = traits.unit(problem.rate_unit), f"{problem.rate_unit}/s/Hz"
+    has_bandwidth = problem.bandwidth is not None
+    factor, unit = 1.0, own_unit
+    if has_bandwidth and traits.bit_unit is not None and (problem.weights == 1).all():
+        factor, unit = _megabits_per_rate(problem), f"M{traits.bit_unit}"
+    table = value_table("At these links", f"Change ({own_unit})", f"Change ({unit})")
+    table.columns[0].justify = "left"
+    for name, label in (_RATE_LIMITS | _POWER_LIMITS).items():
+        values = np.atleast_1d(getattr(slopes, name))
+        for at in np.argsort(-abs(values), kind="stable")[: np.count_nonzero(values)]:
+            own, other = f"{values[at]:+.3g} per {rate_unit}", ""
+            if name in _POWER_LIMITS:
+                watts_per_db = np.atleast_1d(getattr(problem, name))[at] * math.log(10) / 10
+                own = f"{values[at]:+.3g} per W"
+                other = f"{factor * values[at] * watts_per_db:+.3g} per dB"
+            elif has_bandwidth:
+                other = f"{factor * values[at] / _megabits_per_rate(problem):+.3g} per Mbit/s"
+            table.add_row(label.format(at), own, other)
+    if not table.rows:
+        return "At these links, loosening any one limit changes nothing."
+    return table
+
+
+def _megabits_per_rate(problem: Problem) -> float:
+    return problem.nats_per_unit / math.log(2) * (problem.bandwidth or math.nan) / 1e6
