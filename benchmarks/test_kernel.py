@@ -6,6 +6,7 @@ import pytest
 
 import cranopt
 from benchmarks.measure import once, timed
+from cranopt._compile.jit import entry
 from cranopt._compile.lanes import LANES, aligned_zeros, load, total
 from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.search import Search
@@ -30,7 +31,7 @@ def multiply_and_add(values, rounds):
     return total(a + b + c + d + e + f + g + h + i + j)
 
 
-@numba.njit(_nrt=False)
+@entry
 def assemble_and_factor(arrow, plan, rounds):
     for _ in range(rounds):
         assemble(arrow, plan)

@@ -1,16 +1,15 @@
 """What the adapters of outside solvers share: options, imports and programs that need no solver."""
 
 import importlib
-import math
-import threading
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from cranopt._support.arrays import Floats
+from cranopt._support.arrays import Floats, Integers
+from cranopt._support.validate import count, number
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
+from cranopt.conic.snapshot import once_per_pattern
 
 
 def import_solver(package: str) -> Any:
@@ -25,42 +24,32 @@ def import_solver(package: str) -> Any:
         ) from error
 
 
-def positive_number(name: str, value: object, *, finite: bool = True) -> float:
-    """Return an option as a float above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, got {value!r}")
-    number = float(value)
-    if not number > 0 or (finite and math.isinf(number)):
-        raise ValueError(f"{name} must be above zero{' and finite' * finite}, got {value!r}")
-    return number
+def checked_tolerance(value: object) -> float:
+    """Return the option ``tolerance``."""
+    return number("tolerance", value, unlimited=False)
 
 
-def whole_number(name: str, value: object, *, least: int = 1) -> int:
-    """Return a count as a Python int, the only kind that ECOS and SCS accept."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, got {value!r}")
-    if not least <= int(value) < 2**31:
-        raise ValueError(f"{name} must be from {least} to {2**31 - 1}, got {value!r}")
-    return int(value)
-
-
-_last = threading.local()
+def checked_iterations(value: object) -> int:
+    """Return the option ``max_iterations``, which the solvers keep in 32 bits."""
+    return count("max_iterations", value, most=2**31 - 1)
 
 
 def borrowed_matrix(program: ConeProgram) -> Any:
-    """Return G by columns, valid until this thread's next call.
+    """Return a snapshot's G by columns, valid until this thread's next call.
 
     The steps of a local method share one pattern, so only the values need to be copied.
     """
-    rows, entries = program.used["rows"], program.used["entries"]
-    starts, columns = program.row_start[: rows + 1], program.entry_column[:entries]
-    pattern = program.used["columns"], starts.tobytes(), columns.tobytes()
-    if getattr(_last, "pattern", None) != pattern:
-        _last.pattern = None  # in case Ctrl-C comes between the next lines
-        _last.matrix = program._replace(entry_value=np.arange(float(entries))).matrix()
-        _last.order, _last.pattern = _last.matrix.data.astype(np.intp), pattern
-    _last.matrix.data = program.entry_value[_last.order]
-    return _last.matrix
+    matrix, order = _by_columns(program)
+    matrix.data = program.entry_value[order]
+    return matrix
+
+
+@once_per_pattern
+def _by_columns(program: ConeProgram) -> tuple[Any, Integers]:
+    matrix = program._replace(entry_value=np.arange(float(len(program.entry_value)))).matrix()
+    if not matrix.has_canonical_format:
+        raise ValueError("program.entry_column names a column twice in one row")
+    return matrix, matrix.data.astype(np.int64)
 
 
 def finite_or_none(values: Any) -> Floats | None:
@@ -70,8 +59,8 @@ def finite_or_none(values: Any) -> Floats | None:
 
 
 def answer_without_solver(program: ConeProgram) -> Solution | None:
-    """Answer the programs on which solvers crash or return junk; return None for the others."""
-    entries = program.entry_value[: program.used["entries"]]
+    """Answer the snapshots on which solvers crash or return junk; return None for the others."""
+    entries = program.entry_value
     if finite_or_none(np.concatenate((entries, program.c, program.h))) is None:
         return Solution(SolveStatus.FAILED)
     if np.count_nonzero(entries):

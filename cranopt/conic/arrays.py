@@ -1,14 +1,16 @@
 """Make a cone program from ordinary arrays."""
 
 from collections.abc import Iterable
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.arrays import Floats
-from cranopt.conic._adapter import whole_number
-from cranopt.conic.program import ConeProgram
+from cranopt._support.sizes import require_memory
+from cranopt._support.validate import count, numbers, require_finite
+from cranopt.conic.program import ConeProgram, require_program_size
 
 
 def program_from_arrays(
@@ -37,7 +39,7 @@ def program_from_arrays(
         are not constraints.
     blocks
         The number of columns in each of some consecutive blocks: a hint that solvers may use.
-        By default all columns form one block.
+        Without it the native solver looks for blocks itself, in any order of the columns.
 
     Examples
     --------
@@ -50,18 +52,19 @@ def program_from_arrays(
     >>> program.shape
     (3, 2)
     """
+    require_program_size(columns=length_hint(c), rows=length_hint(h), entries=0)
     cost, offset = _finite("c", c, dimensions=(1,)), _finite("h", h, dimensions=(1,))
     rows, columns = len(offset), len(cost)
     if columns == 0:
         raise ValueError("c is empty; a program needs at least one column")
     matrix = _canonical_rows(G, (rows, columns))
-    linear_rows = whole_number("linear_rows", linear_rows, least=0)
-    cone_start = _starts("cone_sizes", cone_sizes, first=linear_rows)
+    linear_rows = count("linear_rows", linear_rows, least=0)
+    cone_start = _starts("cone_sizes", cone_sizes, first=linear_rows, end=rows)
     if cone_start[-1] != rows:
         raise ValueError(
             f"linear_rows and cone_sizes must add up to the {rows} rows of h, got {cone_start[-1]}"
         )
-    block_start = _starts("blocks", [columns] if blocks is None else blocks, first=0)
+    block_start = _starts("blocks", [columns] if blocks is None else blocks, first=0, end=columns)
     if block_start[-1] != columns:
         raise ValueError(f"blocks must add up to the {columns} columns, got {block_start[-1]}")
     low, high = _limit("lower", lower, columns), _limit("upper", upper, columns)
@@ -87,17 +90,14 @@ def program_from_arrays(
 
 
 def _finite(name: str, values: ArrayLike, *, dimensions: tuple[int, ...]) -> Floats:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must be an array with rows of equal length") from error
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, got {array.dtype}")
+    require_memory(name, 8.0 * length_hint(values), "pass less")
+    array = numbers(name, values, "biuf", "real numbers")
     if array.ndim not in dimensions:
         raise ValueError(f"{name} must be {dimensions[-1]}-dimensional, got shape {array.shape}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)][0]}")
-    return array.astype(np.float64)
+    require_memory(name, 8.0 * array.size, "pass less, or G as a sparse matrix")
+    array = array.astype(np.float64)
+    require_finite(name, array)
+    return array
 
 
 def _canonical_rows(values: Any, shape: tuple[int, int]) -> Any:
@@ -108,10 +108,27 @@ def _canonical_rows(values: Any, shape: tuple[int, int]) -> Any:
         values = _finite("G", values, dimensions=(2,))
     if values.shape != shape:
         raise ValueError(f"G must have shape (len(h), len(c)) = {shape}, got {values.shape}")
-    matrix = csr_matrix(values, copy=True)
+    entries = values.nnz if issparse(values) else int(np.count_nonzero(values))
+    require_program_size(columns=shape[1], rows=shape[0], entries=entries)
+    if issparse(values):
+        values = _whole_copy(values)
+    matrix = csr_matrix(values)
     matrix.sum_duplicates()
-    _finite("G", matrix.data, dimensions=(1,))
+    matrix.data = _finite("the entries of G", matrix.data, dimensions=(1,))
     return matrix
+
+
+def _whole_copy(sparse: Any) -> Any:
+    """Return a copy whose indices are in range. SciPy's conversions crash on any that is not."""
+    try:
+        copy = sparse.copy() if sparse.format in ("csr", "csc", "bsr", "coo") else sparse.tocsr()
+        if copy.format != "coo":  # That format checks itself when it is copied.
+            if (np.diff(copy.indptr) < 0).any():
+                raise ValueError("indptr must not decrease")
+            copy.check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"G is not a valid sparse matrix: {error}") from None
+    return copy
 
 
 def _limit(name: str, values: ArrayLike, columns: int) -> Floats:
@@ -121,11 +138,13 @@ def _limit(name: str, values: ArrayLike, columns: int) -> Floats:
     return np.broadcast_to(limit, columns)
 
 
-def _starts(name: str, sizes: Iterable[int], *, first: int) -> list[int]:
-    """Return where each part begins, and where the last one ends."""
+def _starts(name: str, sizes: Iterable[int], *, first: int, end: int) -> list[int]:
+    """Return where each part begins and where the last one ends, but stop once past ``end``."""
     if not isinstance(sizes, Iterable):
         raise TypeError(f"{name} must be a list of sizes, got {sizes!r}")
     starts = [first]
     for size in sizes:
-        starts.append(starts[-1] + whole_number(f"each of {name}", size))
+        starts.append(starts[-1] + count(f"each of {name}", size))
+        if starts[-1] > end:
+            break
     return starts

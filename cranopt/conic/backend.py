@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cranopt._support.arrays import Floats
 from cranopt.conic.program import ConeProgram
 
@@ -43,6 +46,16 @@ class Solution:
     dual: Floats | None = None
     iterations: int = 0
     seconds: float = 0.0
+
+
+def as_vector(values: ArrayLike | None, length: int) -> Floats:
+    """Return a back end's vector as a fresh array; all NaN if it is missing or malformed."""
+    try:
+        if len(values) == length and (vector := np.asarray(values)).ndim == 1:  # type: ignore[arg-type]
+            return vector.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return np.full(length, np.nan)
 
 
 @runtime_checkable

@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from cranopt._compile.jit import entry, kernel
 from cranopt._support.arrays import Floats, signed
+from cranopt.conic.backend import as_vector
 from cranopt.conic.program import ConeProgram
+from cranopt.conic.snapshot import snapshot
 
 EPSILON = float(np.finfo(np.float64).eps)
 # Entries outside this range could overflow or underflow when squared.
@@ -79,20 +81,16 @@ def _certify(program: ConeProgram, dual: Floats, dual_residual: Floats) -> float
     return certified_bound(program, dual, dual_residual)
 
 
-def as_vector(values: ArrayLike | None, length: int) -> Floats:
-    """Return a back end's vector as a fresh array; all NaN if it is missing or malformed."""
-    try:
-        vector = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        return np.full(length, np.nan)
-    return vector if vector.shape == (length,) else np.full(length, np.nan)
-
-
 def certify(program: ConeProgram, dual: ArrayLike | None) -> float:
     """Return a proved lower bound on ``c @ x`` over the feasible points within the limits.
 
     ``dual`` may be any vector: a poor one gives a weak bound, and never a wrong one. The result
     is ``inf`` where it proves that there is no such point, and ``-inf`` where it proves nothing.
     """
+    return certify_snapshot(snapshot(program), dual)
+
+
+def certify_snapshot(program: ConeProgram, dual: ArrayLike | None) -> float:
+    """`certify` a program that is known to be whole."""
     rows, columns = program.shape
     return _certify(program, as_vector(dual, rows), np.empty(columns))

@@ -6,15 +6,17 @@ import time
 from typing import Any
 
 from cranopt._support.interrupts import deferring_interrupts
+from cranopt._support.validate import number
 from cranopt.conic._adapter import (
     answer_without_solver,
+    checked_iterations,
+    checked_tolerance,
     finite_or_none,
     import_solver,
-    positive_number,
-    whole_number,
 )
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
+from cranopt.conic.snapshot import snapshot
 
 _STATUS = {
     "Solved": SolveStatus.SOLVED,
@@ -45,15 +47,16 @@ class ClarabelBackend:
     def __init__(
         self, *, tolerance: float = 1e-8, max_iterations: int = 100, time_limit: float = math.inf
     ) -> None:
-        self.tolerance = positive_number("tolerance", tolerance)
-        self.max_iterations = whole_number("max_iterations", max_iterations)
-        self.time_limit = positive_number("time_limit", time_limit, finite=False)
+        self.tolerance = checked_tolerance(tolerance)
+        self.max_iterations = checked_iterations(max_iterations)
+        self.time_limit = number("time_limit", time_limit)
         _package()
 
     def solve(
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
     ) -> Solution:
         """Solve ``program``. Clarabel has no use for ``cutoff`` or ``start``."""
+        program = snapshot(program)
         if (trivial := answer_without_solver(program)) is not None:
             return trivial
         clarabel = _package()

@@ -2,6 +2,8 @@
 
 import functools
 import math
+import os
+import sys
 import threading
 import time
 from typing import Any
@@ -10,14 +12,15 @@ from cranopt._support.interrupts import deferring_interrupts, pass_on_interrupt
 from cranopt.conic._adapter import (
     answer_without_solver,
     borrowed_matrix,
+    checked_iterations,
+    checked_tolerance,
     finite_or_none,
     import_solver,
-    positive_number,
-    whole_number,
 )
 from cranopt.conic._ecos_private import took_interrupt
 from cranopt.conic.backend import Solution, SolveStatus
 from cranopt.conic.program import ConeProgram
+from cranopt.conic.snapshot import snapshot
 
 _OUT_OF_ITERATIONS = -1
 _STATUS = {
@@ -28,7 +31,20 @@ _STATUS = {
     _OUT_OF_ITERATIONS: SolveStatus.INACCURATE,
 }
 # ECOS saves the application's SIGINT handler in one global, which a second solve would overwrite.
-_ONE_AT_A_TIME = threading.Lock()
+_one_at_a_time = threading.Lock()
+
+
+def _forget_the_parents_solve() -> None:
+    """A thread that was solving during a fork does not exist in the child, and never ends there."""
+    global _one_at_a_time
+    was_solving, _one_at_a_time = _one_at_a_time.locked(), threading.Lock()
+    if was_solving:
+        with deferring_interrupts():  # Its end puts Python's handler back in the place of ECOS's.
+            pass
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget_the_parents_solve)
 
 
 class EcosBackend:
@@ -45,19 +61,20 @@ class EcosBackend:
     name = "ecos"
 
     def __init__(self, *, tolerance: float = 1e-8, max_iterations: int = 100) -> None:
-        self.tolerance = positive_number("tolerance", tolerance)
-        self.max_iterations = whole_number("max_iterations", max_iterations)
+        self.tolerance = checked_tolerance(tolerance)
+        self.max_iterations = checked_iterations(max_iterations)
         _package()
 
     def solve(
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
     ) -> Solution:
         """Solve ``program``. ECOS has no use for ``cutoff`` or ``start``."""
+        program = snapshot(program)
         if (trivial := answer_without_solver(program)) is not None:
             return trivial
         matrix = borrowed_matrix(program)
         cones = {"l": program.linear_rows, "q": program.cone_sizes}
-        with deferring_interrupts() as watch, _ONE_AT_A_TIME:
+        with deferring_interrupts() as watch, _one_at_a_time:
             began = time.perf_counter()
             while True:
                 answer = _package().solve(

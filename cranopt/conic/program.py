@@ -8,13 +8,23 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cranopt._support.arrays import Floats, Indices, Record, new_record
+from cranopt._support.sizes import require_memory
+from cranopt._support.validate import count
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix
 
-_COUNTS = np.dtype(
+COUNTS = np.dtype(
     [(name, np.int64) for name in ("columns", "rows", "linear_rows", "cones", "entries", "blocks")]
 )
+# What a program and its solver keep for each entry of G, and for each row or column.
+_BYTES_PER_ENTRY, _BYTES_PER_LINE = 60.0, 200.0
+
+
+def require_program_size(*, columns: int, rows: int, entries: int) -> None:
+    """Refuse a program past the limit on memory. Call it before anything of that size is made."""
+    needed = _BYTES_PER_ENTRY * entries + _BYTES_PER_LINE * (rows + columns)
+    require_memory("this input", needed, "give it fewer rows, columns or entries")
 
 
 class ConeProgram(NamedTuple):
@@ -43,8 +53,13 @@ class ConeProgram(NamedTuple):
     @classmethod
     def allocate(cls, *, columns: int, rows: int, entries: int) -> ConeProgram:
         """Return an empty program that can hold this many columns, rows and entries of G."""
+        require_program_size(
+            columns=count("columns", columns, least=0),
+            rows=count("rows", rows, least=0),
+            entries=count("entries", entries, least=0),
+        )
         return cls(
-            used=new_record(_COUNTS),
+            used=new_record(COUNTS),
             cost=np.zeros(columns),
             lower_limit=np.zeros(columns),
             upper_limit=np.zeros(columns),
@@ -96,7 +111,11 @@ class ConeProgram(NamedTuple):
         """Return a copy of G, with sorted indices and no duplicates."""
         from scipy.sparse import csr_matrix
 
-        entries = self.used["entries"]
-        starts = self.row_start[: self.used["rows"] + 1].view(np.int32)
-        columns = self.entry_column[:entries].view(np.int32)
-        return csr_matrix((self.entry_value[:entries], columns, starts), self.shape).tocsc()
+        (rows, columns), entries = self.shape, self.used["entries"]
+        require_program_size(columns=columns, rows=rows, entries=0)
+        starts, where = self.row_start[: rows + 1].copy(), self.entry_column[:entries].copy()
+        # SciPy converts without looking at the indices, and crashes on one that is out of range.
+        if (starts[1:] < starts[:-1]).any() or starts[-1] != entries or (where >= columns).any():
+            raise ValueError("program.row_start or program.entry_column is out of range")
+        by_rows = self.entry_value[:entries], where.astype(np.int32), starts.astype(np.int32)
+        return csr_matrix(by_rows, (rows, columns)).tocsc()

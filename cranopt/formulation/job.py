@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.conic.backend import Backend, Solution, SolveStatus
-from cranopt.conic.certificate import as_vector
+from cranopt.conic.backend import Backend, Solution, SolveStatus, as_vector
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.network import Network

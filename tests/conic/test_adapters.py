@@ -3,14 +3,17 @@
 import math
 import os
 import signal
+import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
+import cranopt
 from cranopt.conic import ClarabelBackend, EcosBackend, ScsBackend, SolveStatus, resolve_backend
 from cranopt.conic._adapter import import_solver
-from tests.conic.programs import solvable
+from tests.conic.programs import least_power, solvable
 
 
 def installed(kind):
@@ -68,18 +71,56 @@ def test_scs_gains_from_a_start():
     assert backend.solve(program, math.inf, cold).iterations < cold.iterations / 2
 
 
-def test_scs_converges_across_rounds(monkeypatch):
-    monkeypatch.setattr("cranopt.conic.scs._WORK_PER_ROUND", 1)
-    program, optimum = solvable(0)
+def test_scs_takes_the_iterations_of_one_plain_call():
+    program = least_power(cranopt.random_problem(rrhs=19, users=30, seed=0))
+    plain = pytest.importorskip("scs").solve(
+        {"A": program.matrix(), "b": program.h, "c": program.c},
+        {"q": program.cone_sizes},
+        eps_abs=1e-5,
+        eps_rel=1e-5,
+        verbose=False,
+    )
     solution = ScsBackend().solve(program)
     assert solution.status is SolveStatus.SOLVED
-    assert solution.iterations > 50
-    assert program.c @ solution.primal == pytest.approx(optimum, rel=1e-4)
+    # SCS rescales only after 100 iterations of one call. Its factorisations round differently.
+    assert 100 < solution.iterations <= 1.25 * plain["info"]["iter"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_child_solves_on_ecos_though_a_thread_of_its_parent_was_solving():
+    installed(EcosBackend)
+    script = """
+import os, signal, threading
+from cranopt.conic import EcosBackend, ecos
+from tests.conic.programs import solvable
+
+def solve_for_ever(program):
+    while True:
+        EcosBackend().solve(program)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+long, _ = solvable(0, columns=120, linear_rows=300)
+threading.Thread(target=solve_for_ever, args=(long,), daemon=True).start()
+for _ in range(3):
+    while not ecos._one_at_a_time.locked():
+        pass
+    if os.fork() == 0:
+        signal.alarm(60)
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            print(EcosBackend().solve(solvable(0)[0]).status, flush=True)
+        os._exit(0)
+    os.wait()
+os._exit(0)
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[2])
+    assert output.split() == [b"solved"] * 3
 
 
 @pytest.mark.parametrize("kind", [EcosBackend, ScsBackend, ClarabelBackend])
 @pytest.mark.parametrize("option", ["tolerance", "max_iterations"])
-@pytest.mark.parametrize("value", [0, -1, math.nan, math.inf, "1", True])
+@pytest.mark.parametrize("value", [0, -1, math.nan, math.inf, "1", True, 10**400])
 def test_bad_options_are_named(kind, option, value):
     with pytest.raises((TypeError, ValueError), match=option):
         kind(**{option: value})

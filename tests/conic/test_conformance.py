@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from cranopt.conic import Backend, Solution, SolveStatus, certify, resolve_backend
-from tests.conic.programs import infeasible, make, solvable, violation
+from tests.conic.programs import infeasible, make, solvable, violation, with_equalities
 
 DISC = [[0, 0], [1, 0], [0, 1]]
 KNOWN = {
@@ -64,6 +64,23 @@ def test_random_programs(backend):
     for seed in range(20):
         program, optimum = solvable(seed)
         assert_solved(program, backend.solve(program), optimum)
+
+
+@pytest.mark.parametrize("scale", [1e-2, 1.0, 30.0])
+def test_equalities_as_opposite_rows(backend, scale):
+    for seed in range(8):
+        program, optimum = with_equalities(seed, count=1 + seed, scale=scale)
+        solution = backend.solve(program)
+        assert solution.status is SolveStatus.SOLVED
+        assert violation(program, solution.primal) <= 1e-3
+        assert program.c @ solution.primal == pytest.approx(optimum, abs=2e-3)
+        assert optimum - 2e-3 <= certify(program, solution.dual) <= optimum + 1e-9
+
+
+def test_equalities_that_contradict_each_other_are_proved_to(backend):
+    G = [[1, 1], [-1, -1], [2, 2], [-2, -2], *DISC]
+    program = make([1, 0], G, [0.5, -0.5, 1.5, -1.5, 1, 0, 0], 4, [3])
+    assert certify(program, backend.solve(program).dual) == math.inf
 
 
 def test_infeasible_programs_are_proved_so(backend):

@@ -2,12 +2,12 @@
 
 from itertools import pairwise
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
+from cranopt._compile.jit import entry
 from cranopt._compile.lanes import LANES, padded
 from cranopt.conic.native import arrow, cones
 from tests.strategies import seeds
@@ -27,7 +27,7 @@ def factor_and_solve(matrix, vector):
 
 
 @pytest.mark.parametrize(
-    "run", [numba.njit(factor_and_solve), factor_and_solve], ids=["compiled", "plain"]
+    "run", [entry(factor_and_solve), factor_and_solve], ids=["compiled", "plain"]
 )
 @settings(max_examples=40)
 @given(seed=seeds)

@@ -1,24 +1,42 @@
 """The native solver behind the back-end protocol."""
 
+import dataclasses
 import math
 import threading
 import time
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from cranopt._compile.jit import entry
-from cranopt._support.arrays import Floats
-from cranopt.conic._adapter import positive_number, whole_number
-from cranopt.conic.backend import Solution, SolveStatus
-from cranopt.conic.certificate import as_vector, certify
+from cranopt._support.arrays import Floats, Integers
+from cranopt._support.notices import warn
+from cranopt._support.sizes import require_memory
+from cranopt._support.validate import number
+from cranopt.conic._adapter import checked_iterations, checked_tolerance
+from cranopt.conic.backend import Solution, SolveStatus, as_vector
+from cranopt.conic.certificate import certify_snapshot
 from cranopt.conic.native import interior
+from cranopt.conic.native.equalities import NO_PAIRS, opposite_rows, recentre
 from cranopt.conic.native.interior import Goal
+from cranopt.conic.native.structure import Ordering, in_blocks, in_one_block, one_block_cost
 from cranopt.conic.native.workspace import Workspace, matrix_size, operations
 from cranopt.conic.program import ConeProgram
+from cranopt.conic.snapshot import snapshot
 
 _WARM_GAP = 1e-3
 # About 20 ms of work, after which Python gets to see signals and the clock.
 _OPERATIONS_PER_CALL = 5e7
+# A program is large from this many multiplications an iteration, about 50 ms. It lacks structure
+# where they are this many times its entries, on which the work of a sparse solver rests.
+_LARGE_OPERATIONS, _OPERATIONS_PER_ENTRY = 2e8, 500.0
+# Blocks that were found must give an answer this close, or else one block is tried.
+_ACCEPTED_ERROR = 1e-5
+_ADVICE = "unless G is dense, a sparse solver will do better: use the back end 'scs' or 'clarabel'"
+_UNFINISHED = (SolveStatus.FAILED, SolveStatus.INACCURATE)
+
+_Guess = tuple[Floats, Floats] | None
+_per_thread = threading.local()
 
 
 @entry
@@ -34,7 +52,9 @@ def _iterate(
 
 
 class NativeBackend:
-    """A compiled interior-point solver that exploits a program's declared blocks of columns.
+    """A compiled interior-point solver that exploits blocks of columns.
+
+    It uses the blocks that a program declares, and otherwise finds them.
 
     Parameters
     ----------
@@ -51,62 +71,125 @@ class NativeBackend:
     def __init__(
         self, *, tolerance: float = 1e-7, max_iterations: int = 80, time_limit: float = math.inf
     ) -> None:
-        self.tolerance = positive_number("tolerance", tolerance)
-        self.max_iterations = whole_number("max_iterations", max_iterations)
-        self.time_limit = positive_number("time_limit", time_limit, finite=False)
+        self.tolerance = checked_tolerance(tolerance)
+        self.max_iterations = checked_iterations(max_iterations)
+        self.time_limit = number("time_limit", time_limit)
 
     def solve(
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
     ) -> Solution:
         """Solve ``program``; see `Backend.solve`."""
+        began, program = time.perf_counter(), snapshot(program)
         rows, columns = program.shape
+        guess = None
         if start is not None and start.status == SolveStatus.SOLVED:
-            primal, dual = as_vector(start.primal, columns), as_vector(start.dual, rows)
-            warm = self._solve_from(program, cutoff, primal, dual, _WARM_GAP)
-            if warm.status not in (SolveStatus.FAILED, SolveStatus.INACCURATE):
-                return warm
-        middle = 0.5 * (program.lower + program.upper)
-        return self._solve_from(program, cutoff, middle, np.zeros(rows), 1.0)
-
-    def _solve_from(
-        self, program: ConeProgram, cutoff: float, primal: Floats, dual: Floats, gap: float
-    ) -> Solution:
-        began = time.perf_counter()
-        work = _started_workspace(program, primal, dual, gap)
+            guess = as_vector(start.primal, columns), as_vector(start.dual, rows)
         tolerance = float(self.tolerance)
         goal = Goal(float(cutoff), 0.0, tolerance, tolerance, int(self.max_iterations))
-        count = 1 + int(_OPERATIONS_PER_CALL / operations(work))
-        deadline = began + self.time_limit
-        verdict = _iterate(program, work, primal, dual, goal, count)
-        while verdict == interior.RUNNING and time.perf_counter() < deadline:
-            verdict = _iterate(program, work, primal, dual, goal, count)
-        seconds = time.perf_counter() - began
-
-        status = SolveStatus.SOLVED
-        if verdict != interior.SOLVED:
-            bound = certify(program, dual)
-            if bound == math.inf:
-                status = SolveStatus.INFEASIBLE
-            elif bound >= cutoff:
-                status = SolveStatus.CUTOFF
-            else:
-                usable = bound > -math.inf and work.state["iterations"] > 0
-                status = SolveStatus.INACCURATE if usable else SolveStatus.FAILED
-        return Solution(status, primal, dual, int(work.state["iterations"]), seconds)
+        run = _Run(goal, began, began + self.time_limit)
+        if program.used["blocks"] <= 1:
+            return _solve_undeclared(program, run._replace(pairs=opposite_rows(program)), guess)
+        answer = _solve(program, run, guess)
+        if run.has_stalled(answer) and (pairs := opposite_rows(program)).size:
+            return _solve(program, run._replace(pairs=pairs), None)
+        return answer
 
 
-_per_thread = threading.local()
+class _Run(NamedTuple):
+    """When a solve stops, and which of its rows state equalities."""
+
+    goal: Goal
+    began: float
+    deadline: float
+    pairs: Integers = NO_PAIRS
+
+    def has_stalled(self, answer: Solution) -> bool:
+        """Return whether an attempt gave up short of both its goal and its limits."""
+        return (
+            answer.status in _UNFINISHED
+            and answer.iterations < self.goal.max_iterations
+            and time.perf_counter() < self.deadline
+        )
+
+
+def _solve_undeclared(program: ConeProgram, run: _Run, guess: _Guess) -> Solution:
+    ordering = in_blocks(program)
+    if ordering.cost > max(_LARGE_OPERATIONS, _OPERATIONS_PER_ENTRY * len(program.entry_value)):
+        warn(
+            f"the native solver finds no structure to use in this program of {len(program.cost):,} "
+            f"columns, and needs {ordering.cost:.0e} multiplications an iteration; {_ADVICE}"
+        )
+    answer = _solve_ordered(program, ordering, run, guess)
+    # A block is eliminated without pivoting, which fails where it is close to singular.
+    if (
+        ordering.pattern.used["blocks"] > 1
+        and run.has_stalled(answer)
+        and one_block_cost(program) <= _LARGE_OPERATIONS
+        and not _is_close(program, answer)
+    ):
+        return _solve_ordered(program, in_one_block(program), run, None)
+    return answer
+
+
+def _solve_ordered(program: ConeProgram, ordering: Ordering, run: _Run, guess: _Guess) -> Solution:
+    answer = _solve(ordering.apply(program), run, guess and (guess[0][ordering.source], guess[1]))
+    return dataclasses.replace(answer, primal=ordering.restore(cast(Floats, answer.primal)))
+
+
+def _solve(program: ConeProgram, run: _Run, guess: _Guess) -> Solution:
+    if guess is not None:
+        warm = _solve_from(program, run, *guess, _WARM_GAP)
+        if warm.status not in _UNFINISHED or time.perf_counter() >= run.deadline:
+            return warm
+    middle = 0.5 * (program.lower_limit + program.upper_limit)
+    return _solve_from(program, run, middle, np.zeros(len(program.offset)), 1.0)
+
+
+def _solve_from(
+    program: ConeProgram, run: _Run, primal: Floats, dual: Floats, gap: float
+) -> Solution:
+    work = _started_workspace(program, primal, dual, gap)
+    count = 1 if run.pairs.size else 1 + int(_OPERATIONS_PER_CALL / operations(work))
+    verdict = _iterate(program, work, primal, dual, run.goal, count)
+    while verdict == interior.RUNNING and time.perf_counter() < run.deadline:
+        if run.pairs.size:
+            recentre(program, work, run.pairs)
+        verdict = _iterate(program, work, primal, dual, run.goal, count)
+    seconds, iterations = time.perf_counter() - run.began, int(work.state["iterations"])
+    _per_thread.work = work
+
+    status = SolveStatus.SOLVED
+    if verdict != interior.SOLVED:
+        bound = certify_snapshot(program, dual)
+        if bound == math.inf:
+            status = SolveStatus.INFEASIBLE
+        elif bound >= run.goal.cutoff:
+            status = SolveStatus.CUTOFF
+        else:
+            usable = bound > -math.inf and iterations > 0
+            status = SolveStatus.INACCURATE if usable else SolveStatus.FAILED
+    return Solution(status, primal, dual, iterations, seconds)
+
+
+def _is_close(program: ConeProgram, answer: Solution) -> bool:
+    """Return whether the cost of an answer's point is near the bound of its dual."""
+    value = float(program.c @ cast(Floats, answer.primal))
+    gap = abs(value - certify_snapshot(program, answer.dual))
+    return gap <= _ACCEPTED_ERROR * max(1.0, abs(value))
 
 
 def _started_workspace(program: ConeProgram, primal: Floats, dual: Floats, gap: float) -> Workspace:
-    """Begin a solve in this thread's workspace, which grows to fit."""
-    capacity = len(program.cost), len(program.offset), len(program.entry_value)
-    if getattr(_per_thread, "capacity", None) != capacity:
-        _per_thread.work, _per_thread.capacity = Workspace.allocate(program, 0), capacity
-    work: Workspace = _per_thread.work
+    """Begin a solve in this thread's workspace, or in a new one where that does not suit.
+
+    The workspace is taken out meanwhile, since a signal handler may solve on this thread too.
+    """
+    work: Workspace | None = vars(_per_thread).pop("work", None)
+    if work is None or not work.suits(program):
+        work = Workspace.allocate(program, 0)
     if not _begin(program, work, primal, dual, gap):
         size = work.arrow.size
         matrix_values = matrix_size(int(size["height"]), int(size["stride"]), 0)
-        work = _per_thread.work = Workspace.allocate(program, matrix_values)
+        require_memory("the native solver", 8.0 * matrix_values, _ADVICE)
+        work = Workspace.allocate(program, matrix_values)
         _begin(program, work, primal, dual, gap)
     return work

@@ -98,6 +98,15 @@ class Workspace(NamedTuple):
             Iterate(indices(rows), *by_slot, *np.zeros((3, height))),
         )
 
+    def suits(self, program: ConeProgram) -> bool:
+        """Return whether the buffers of ``program`` fit, and do not leave most of this idle."""
+        entries = len(program.entry_value)
+        return (
+            len(program.cost) <= len(self.plan.column_block)
+            and len(program.offset) <= len(self.iterate.slot_of)
+            and entries <= len(self.plan.loose_value) <= 4 * entries
+        )
+
 
 def matrix_size(height: int, widest_block: int, border: int) -> int:
     """Return the ``matrix_values`` for this many columns, spanning terms and dense terms in all."""
