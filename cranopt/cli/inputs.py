@@ -16,8 +16,9 @@ from cranopt._support.validate import choice
 from cranopt.cli.catalogue import FILE, MODEL, POWER, SOLVING
 from cranopt.cli.settings import Settings, flag_of
 from cranopt.cli.side_files import read_side_files, without_single_antenna
-from cranopt.io import load, load_channels
+from cranopt.io import load
 from cranopt.io.archive import is_archive
+from cranopt.io.channels import convert_channels
 from cranopt.io.choosing import UnnamedAxesError
 from cranopt.io.exports import refuse_export
 from cranopt.io.layouts import LAYOUTS
@@ -132,7 +133,7 @@ def read_channels(path: Path, settings: Settings, model: Mapping[str, Any]) -> C
 def read_array(path: Path, arguments: dict[str, Any], axes_flag: str) -> Complexes:
     """Read channels or beamformers. Unlike the library, take any 3-D array in its own order."""
     try:
-        return load_channels(path, **arguments)
+        return convert_channels(path, for_problem=True, **arguments)
     except UnnamedAxesError as error:
         if len(error.shape) != len(CHANNEL_AXES):
             raise
@@ -141,7 +142,7 @@ def read_array(path: Path, arguments: dict[str, Any], axes_flag: str) -> Complex
         f"{path} does not state its axes, so it is read as {','.join(CHANNEL_AXES)}: {users} "
         f"users and {rrhs} RRHs of {antennas} antennas; confirm or change that with {axes_flag}"
     )
-    return load_channels(path, **arguments, axes=CHANNEL_AXES)
+    return convert_channels(path, for_problem=True, **arguments, axes=CHANNEL_AXES)
 
 
 def as_draws(array: Complexes) -> Complexes:

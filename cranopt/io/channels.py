@@ -12,9 +12,10 @@ from cranopt._support.arrays import Complexes
 from cranopt._support.atomic import as_path
 from cranopt._support.axes import CHANNEL_AXES, DRAW_AXES, Axes
 from cranopt._support.notices import warn
+from cranopt._support.sizes import require_size
 from cranopt._support.validate import choice, count, numbers, one_each, quantity
 from cranopt.io import traps
-from cranopt.io.axes import arrange, fit_shape, parse_axes
+from cranopt.io.axes import arrange, fit_shape, names_in, parse_axes
 from cranopt.io.choosing import UnnamedAxesError, choose, naming_source, with_imaginary
 from cranopt.io.formats import open_variables
 from cranopt.io.formats.variables import Array, Variable, in_memory
@@ -94,6 +95,36 @@ def load_channels(
     >>> load_channels("channels.npy", axes=("rrh*antenna", "user"), antennas=2).shape
     (4, 3, 2)
     """
+    return convert_channels(
+        path,
+        variable,
+        axes=axes,
+        layout=layout,
+        conjugate=conjugate,
+        imaginary=imaginary,
+        antennas=antennas,
+        select=select,
+        values=values,
+        noise_power=noise_power,
+        fft_size=fft_size,
+    )
+
+
+def convert_channels(
+    path: Any,
+    variable: Any = None,
+    *,
+    for_problem: bool = False,
+    axes: Any = None,
+    layout: str | None = None,
+    conjugate: bool = False,
+    imaginary: Any = None,
+    antennas: Any = None,
+    select: Mapping[str, Any] | None = None,
+    values: str = "amplitude",
+    **scales: Any,
+) -> Complexes:
+    """Do as `load_channels`. `for_problem` refuses too large a network before it is read."""
     values = choice("values", values, VALUES)
     names = None if axes is None else parse_axes(axes)
     source = None if layout is None else LAYOUTS[choice("layout", layout, LAYOUTS)]
@@ -106,7 +137,7 @@ def load_channels(
     counts = None
     if antennas is not None:
         counts = [count("antennas", each) for each in np.ravel(antennas).tolist() or [0]]
-    gain = _power_gain(layout, source, noise_power=noise_power, fft_size=fft_size)
+    gain = _power_gain(layout, source, **scales)
 
     if np.isscalar(path) or isinstance(path, PathLike | None):
         label: Any = as_path(path)
@@ -125,6 +156,8 @@ def load_channels(
         else:
             names = _stated_axes(chosen, names)
             shape = fit_shape(chosen, names)
+        if for_problem:
+            _require_network(str(label), dict(zip(names, shape, strict=True)), select or {})
         array = arrange(_amplitudes(chosen, values).reshape(shape), names, counts, select or {})
         channels = _finite(array)
     traps.check_values(layout, channels)
@@ -133,6 +166,14 @@ def load_channels(
             :, None, None
         ]
     return channels.conj() if conjugate or (source and source.conjugate) else channels
+
+
+def _require_network(name: str, lengths: dict[str, int], select: Mapping[str, Any]) -> None:
+    """Only the axes that stay whole count here. `Problem` checks the rest."""
+    whole = [axis for axis in lengths if select.keys().isdisjoint(names_in([axis]))]
+    users, rrhs, antennas = (lengths[axis] if axis in whole else 1 for axis in CHANNEL_AXES)
+    stacked = [lengths[axis] for axis in whole if set(names_in([axis])) == {"rrh", "antenna"}]
+    require_size(name, users, rrhs, max([antennas, *stacked]))
 
 
 def _amplitudes(variable: Variable, values: str) -> Array:
@@ -197,14 +238,14 @@ def _power_gain(layout: str | None, source: Layout | None, **given: Any) -> Any:
             owner = next(each for each in LAYOUTS if LAYOUTS[each].scale_by == name)
             raise ValueError(f"{name} applies only to layout {owner!r}; leave it out")
     if needed == "fft_size":
-        if given[needed] is None:
+        if given.get(needed) is None:
             raise ValueError(
                 f"layout {layout!r} needs fft_size: DeepMIMO divides each power gain by its total "
                 "number of OFDM subcarriers (512 unless you changed it), which the file omits"
             )
         return count(needed, given[needed])
     if needed == "noise_power":
-        if given[needed] is None:
+        if given.get(needed) is None:
             raise ValueError(
                 f"layout {layout!r} needs noise_power, since its gains are divided by the noise; "
                 "give the same value, in W, here and to the problem"

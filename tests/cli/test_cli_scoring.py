@@ -108,6 +108,20 @@ def test_an_export_is_no_saved_result(name, command):
     assert (refused.exit_code, "save the result as .npz (-o r.npz)" in refused.stderr) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("shape", "flags"), [((5000, 4, 2), []), ((2, 9000), ["--axes", "user,rrh*antenna"])]
+)
+def test_too_large_a_network_is_refused_from_the_header_alone(shape, flags):
+    with Path("a.npy").open("wb") as stream:
+        header = {"descr": "<c16", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(stream, header)
+    assert "a.npy is too large" in run("solve", "a.npy", *MODEL, *flags).stderr
+    assert (
+        "truncated"
+        in run("solve", "a.npy", *MODEL, *flags, "--select=user=0", "--select=rrh=0").stderr
+    )
+
+
 def test_power_gains():
     line = [INPUTS / "power_gain.npy", *MODEL, "--noise", 1e-10, "--values", "power", "--json"]
     assert strict_json(run("solve", *line).stdout)["objective"] == pytest.approx(13.29, abs=0.01)

@@ -57,6 +57,7 @@ def test_saved_inputs():
         ("a,b,Total\n1.5,2,3.5\n3,4,7", "summary in column 3"),
         ("k,a,b\n0,0.5,2\n1,3,4", "column 1 that may only count"),
         ("1,2\n0,0\n0.5,1.5", "line 2 that may only count"),
+        ("0\n0.5\n1.5", "0 in line 1 that may be a label"),
         ("0,125\n1,5\n", "one number or two"),
         ("user,rrh,gain_dB\n0,0,12", "power_db"),
     ],
@@ -192,7 +193,8 @@ def test_a_table_reads_back_equal_or_is_refused(read, table, encoding):
     if isinstance(found, str):
         assert any(place in found for place in ("line ", "column "))
     elif found.shape != matrix.shape and 1 in matrix.shape:
-        # A lone 0 or 1 above a single column, or before a single row, may be a label or a gain.
+        # A lone 1 above a single column, or before a single row, is taken for a gain.
+        assert found[0, 0] == 1
         assert any("may hold labels" in str(each.message) for each in caught)
     else:
         np.testing.assert_allclose(found, matrix, rtol=1e-14)

@@ -133,6 +133,9 @@ def counting_lines(
 
     stands_out = len(whole) < len(lines)
     fix = "if it holds channels, write its numbers with a decimal point"
+    # A lone 0 is what pandas puts above one column and before one row, but also a blocked path.
+    if stands_out and list(whole[0]) == ["0"]:
+        raise FileError(f"has a 0 in {places[0]} that may be a label; if so remove it, and {fix}")
     if size > 1 and stands_out and all(map(_counts, whole)) and tell_apart(len(whole)):
         place = places[len(whole) - 1]
         if name or tell_apart(len(whole) - 1):
