@@ -91,7 +91,7 @@ def explain(problem: Problem, *, time_limit: float | None = None) -> Explanation
 
     Examples
     --------
-    >>> problem = cranopt.random_problem(rrhs=1, users=3, min_rate=[1, 6, 6], seed=0)
+    >>> problem = cranopt.random_problem(rrhs=1, users=3, antennas=8, min_rate=[1, 6, 6])
     >>> answer = explain(problem)
     >>> answer.conflict, len(answer.drop), round(answer.rate_scale, 2)
     ([1, 2], 1, 0.77)
