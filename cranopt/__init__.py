@@ -37,6 +37,10 @@ keep_old_names()
 
 # These load on first use, so that `import cranopt` never waits for Numba or SciPy.
 _LAZY = {
+    "Affine": "cranopt.conic.affine",
+    "BeamProgram": "cranopt.formulation.beam_program",
+    "BeamSolution": "cranopt.formulation.beam_solution",
+    "Constraint": "cranopt.formulation.beam_program",
     "Solver": "cranopt.solving.batch",
     "solve_batch": "cranopt.solving.batch",
     "Explanation": "cranopt.analysis.explanation",
@@ -54,8 +58,12 @@ _LAZY = {
 _LAZY_MODULES = ("conic", "plot", "study")
 
 __all__ = [
+    "Affine",
     "AutoOptions",
+    "BeamProgram",
+    "BeamSolution",
     "Cause",
+    "Constraint",
     "DbrbOptions",
     "Design",
     "ExactOptions",
@@ -103,6 +111,9 @@ __all__ = [
 if TYPE_CHECKING:
     from cranopt.analysis.explanation import Explanation, explain
     from cranopt.analysis.slopes import Sensitivities, sensitivities
+    from cranopt.conic.affine import Affine
+    from cranopt.formulation.beam_program import BeamProgram, Constraint
+    from cranopt.formulation.beam_solution import BeamSolution
     from cranopt.io import export, load, load_channels, save
     from cranopt.solving.api import precompile, solve
     from cranopt.solving.batch import Solver, solve_batch

@@ -8,6 +8,7 @@ PRINTED = {
     "cell_free": "user 3: ",
     "from_matlab": "optimal: ",
     "own_backend": "PlainScs: optimal",
+    "own_method": "feasible: True",
     "score_precoder": "it is feasible: True",
 }
 
