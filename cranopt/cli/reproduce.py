@@ -1,13 +1,14 @@
 """The command ``reproduce``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from cranopt.cli import options
 from cranopt.cli.exits import ExitCode, refusing_bad_input
+from cranopt.cli.study_methods import load_function
 from cranopt.cli.terminal import make_console, printable, showing_progress
 
 
@@ -26,6 +27,20 @@ def reproduce(
     ] = False,
     small_draws: Annotated[int | None, Option(help="Networks of 3 x 4; by default 100.")] = None,
     large_draws: Annotated[int | None, Option(help="Networks of 7 x 14; by default 20.")] = None,
+    method: Annotated[
+        list[str] | None,
+        Option(
+            help="A further method for Figs. 5 to 8: a name, or mine.py:design. Repeatable.",
+            metavar="METHOD",
+        ),
+    ] = None,
+    redo: Annotated[
+        list[str] | None,
+        Option(help="Discard a further method's stored rows. Repeatable.", metavar="LABEL"),
+    ] = None,
+    bound_seconds: Annotated[
+        float | None, Option(help="The time for each proof in Fig. 6; by default 3.")
+    ] = None,
     seed: Annotated[int, Option(help="Which networks to draw.")] = 0,
     workers: Annotated[int | None, Option(help="Local processes; by default one a core.")] = None,
     scheduler: Annotated[
@@ -48,9 +63,16 @@ def reproduce(
                 workers=workers,
                 client=scheduler,
                 progress=not quiet,
+                methods=[_loaded(each) for each in method] if method else None,
+                redo=redo,
+                bound_seconds=bound_seconds,
             )
     except KeyboardInterrupt:
         make_console(stderr=True).print("Interrupted. The same command resumes the studies.")
         raise typer.Exit(ExitCode.INTERRUPTED) from None
     for path in written:
         make_console().print(printable(str(path)), soft_wrap=True)
+
+
+def _loaded(method: str) -> Any:
+    return load_function(method, Path()) if ":" in method else method

@@ -8,10 +8,12 @@ from typing import Any
 
 from cranopt import plot
 from cranopt._support.atomic import PathLike, as_path, atomic_write, require_writable
-from cranopt._support.validate import choice, count
-from cranopt.study.paper import convergence, large, small, timing
+from cranopt._support.validate import choice, count, number
+from cranopt.model.objectives import Objective
+from cranopt.study.contenders import Methods, contenders_of, labelled
+from cranopt.study.paper import capacity, convergence, large, small, timing
 from cranopt.study.paper.findings import Findings
-from cranopt.study.paper.plan import QUICK, Plan, Scale
+from cranopt.study.paper.plan import METHODS, QUICK, Plan, Scale
 
 __all__ = ["reproduce"]
 
@@ -19,8 +21,8 @@ _PARTS: dict[str, Callable[[Plan], Findings]] = {
     "fig3": convergence.figure_3,
     "fig4": convergence.figure_4,
     "fig5": small.figure_5,
-    "fig6": large.figure_6,
-    "table2": large.table_2,
+    "fig6": capacity.figure_6,
+    "table2": capacity.table_2,
     "fig7": large.figure_7,
     "fig8": large.figure_8,
     "timing": timing.time_per_iteration,
@@ -38,11 +40,14 @@ def reproduce(
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
+    methods: Methods | None = None,
+    redo: str | Sequence[str] | None = None,
+    bound_seconds: float | None = None,
 ) -> list[Path]:
     """Draw the paper's figures, and set its claims beside what is measured.
 
-    Each part writes its pictures and a Markdown page. The studies are stored beside them, so a
-    second call resumes or extends the first. Returns the pictures and pages that were written.
+    Each part writes its pictures, as PNG and PDF, and a Markdown page. The studies are stored
+    beside them, so a second call resumes or extends the first. Returns the pictures and pages.
 
     Parameters
     ----------
@@ -56,14 +61,27 @@ def reproduce(
         How many networks of 3 x 4 and of 7 x 14; by default 100 and 20, or 3 and 1 with `quick`.
     seed, workers, client, progress
         As in `sweep`.
+    methods, redo
+        Further methods for Figs. 5 to 8 and Table II, and those of them to solve again; as in
+        `sweep`. A function is given networks of both sizes.
+    bound_seconds
+        The time for each proof behind the bound in Fig. 6; by default 3, or 0.3 with `quick`.
     """
-    names = [only] if isinstance(only, str) else list(only or _PARTS)
+    names = _listed(only) or list(_PARTS)
     names = [choice("only", name, _PARTS) for name in dict.fromkeys(names)]
     scale = QUICK if quick else Scale()
     if small_draws is not None:
         scale = replace(scale, small_draws=count("small_draws", small_draws))
     if large_draws is not None:
         scale = replace(scale, large_draws=count("large_draws", large_draws))
+    if bound_seconds is not None:
+        scale = replace(
+            scale, bound_seconds=number("bound_seconds", bound_seconds, unlimited=False)
+        )
+    further = _further(methods)
+    if _listed(redo) and not further:
+        raise ValueError("redo must name some of the further methods, but there are none")
+    redone = [choice("redo", each, further) for each in _listed(redo)]
     seed = count("seed", seed, least=0)
     workers = None if workers is None else count("workers", workers)
     if directory is None:
@@ -75,15 +93,32 @@ def reproduce(
     for name in names:
         require_writable(folder / f"{name}.md")
 
-    plan = Plan(folder, scale, seed, {"workers": workers, "client": client, "progress": progress})
+    running = {"workers": workers, "client": client, "progress": progress}
+    plan = Plan(folder, scale, seed, running, further, {"small": redone, "large": redone})
     written = []
     for name in names:
         logging.getLogger("cranopt").info("Reproducing %s.", name)
         findings = _PARTS[name](plan)
         for stem, figure in findings.pictures.items():
-            written.append(folder / f"{stem}.png")
-            plot.save(written[-1], figure)
+            for suffix in ("png", "pdf"):
+                written.append(folder / f"{stem}.{suffix}")
+                plot.save(written[-1], figure)
         written.append(folder / f"{name}.md")
         with atomic_write(written[-1]) as stream:
             stream.write(findings.markdown().encode())
     return written
+
+
+def _listed(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def _further(methods: Methods | None) -> dict[str, Any]:
+    """Return the user's methods by label, checked before anything is written."""
+    further = {} if methods is None else labelled(methods)
+    for label in further:
+        if label in METHODS:
+            raise ValueError(f"methods must not use the label {label!r}, which the figures have")
+    if further:
+        contenders_of(further, Objective.ENERGY_EFFICIENCY, {})
+    return further

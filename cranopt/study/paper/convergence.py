@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from cranopt._support.arrays import Floats
 from cranopt.model.problem import Problem
 from cranopt.model.result import Result, Status, Termination
-from cranopt.plot._style import COLOURS, GREY, add_legend, label_axes, line_style, objective_label
+from cranopt.plot._methods import method_styles
+from cranopt.plot._style import GREY, add_legend, label_axes, objective_label
 from cranopt.solving.api import solve
 from cranopt.study import Results
 from cranopt.study.paper.findings import Findings, side_by_side, titled
 from cranopt.study.paper.measures import against_optimum, on_common_draws
-from cranopt.study.paper.plan import DBRB_VARIANTS, FIXED_BETA, L0, METHODS, PENALTY, Plan
+from cranopt.study.paper.plan import DBRB_VARIANTS, FIXED_BETA, L0, METHODS, ONE_PASS, PENALTY, Plan
 
 _EFFICIENCY = objective_label("energy_efficiency", "nat")
 # Fig. 4b draws smaller distances, and exact zeros, at this height.
@@ -51,21 +52,23 @@ def figure_3(plan: Plan) -> Findings:
 
     bounds, ax = titled(f"Fig. 3a: bounds on draw {draw}, 3 RRHs and 4 users")
     handles: list[Artist] = []
-    for label, result, colour in ((name, dbrb, COLOURS[0]), ("exact", exact, COLOURS[1])):
+    styles = method_styles([*runs, "exact"])
+    for label, result in ((name, dbrb), ("exact", exact)):
         for part, values, dash in (
             ("bound", result.history.bound, "--"),
             ("best design", result.history.objective, "-"),
         ):
-            handles += _over_boxes(ax, result, values, f"{label}: {part}", colour, dash)
+            style = styles[label] | {"linestyle": dash}
+            handles += _over_boxes(ax, result, values, f"{label}: {part}", style)
     handles.append(ax.axhline(optimum, color=GREY, linewidth=0.8, zorder=1, label="optimum"))
     label_axes(ax, "boxes examined", _EFFICIENCY)
     add_legend(ax, handles)
 
     gaps, ax = titled(f"Fig. 3b: the bound's excess on draw {draw}")
     handles = []
-    for index, (label, result) in enumerate((runs | {"exact": exact}).items()):
-        excess, style = 100 * (result.history.bound / optimum - 1), line_style(index)
-        handles += _over_boxes(ax, result, excess, label, style["color"], style["linestyle"])
+    for label, result in (runs | {"exact": exact}).items():
+        excess = 100 * (result.history.bound / optimum - 1)
+        handles += _over_boxes(ax, result, excess, label, styles[label])
     label_axes(ax, "boxes examined", "bound above the optimum (%)")
     add_legend(ax, handles)
 
@@ -103,33 +106,37 @@ def _median_boxes(study: Results, label: str) -> str:
 
 
 def _over_boxes(
-    ax: Axes, result: Result, values: Floats, label: str, colour: str, dash: str
+    ax: Axes, result: Result, values: Floats, label: str, style: dict[str, Any]
 ) -> list[Artist]:
     boxes = np.maximum(1, result.history.iteration)
     ax.set_xscale("log")
-    style: dict[str, Any] = {"color": colour, "linestyle": dash, "marker": "o", "markevery": [-1]}
-    return list(ax.step(boxes, values, where="post", label=label, **style))
+    return list(ax.step(boxes, values, where="post", label=label, markevery=[-1], **style))
 
 
 def figure_4(plan: Plan) -> Findings:
     """The steps of Algorithms 2 and 3 on two draws, and their ends on all draws."""
-    values, value_panels = side_by_side("Fig. 4a: the relaxed objective; a dot is the final design")
+    values, value_panels = side_by_side(
+        "Fig. 4a: the relaxed objective; a marker is the final design"
+    )
     distances, distance_panels = side_by_side("Fig. 4b: how far the links are from 0 or 1")
-    last_distances: dict[str, list[float]] = {PENALTY: [], L0: [], FIXED_BETA: []}
+    penalty, l0 = ONE_PASS[PENALTY], ONE_PASS[L0]
+    last_distances: dict[str, list[float]] = {penalty: [], l0: [], FIXED_BETA: []}
+    styles = method_styles([*last_distances, "exact", "fast"])
+    lines: dict[str, Any] = {label: style | {"marker": None} for label, style in styles.items()}
     for (draw, exact), left, right in zip(
         islice(optimal_draws(plan), 2), value_panels, distance_panels, strict=True
     ):
         optimum, fast = exact.history.objective[-1], solve_through(exact.problem, method="fast")
-        upper: list[Artist] = [left.axhline(optimum, color=GREY, label="exact")]
+        upper: list[Artist] = [left.axhline(optimum, label="exact", **lines["exact"])]
         if fast.objective is not None:
-            upper.append(left.axhline(fast.objective, color=COLOURS[0], ls=":", label="fast"))
+            upper.append(left.axhline(fast.objective, label="fast", **lines["fast"]))
         lower: list[Artist] = []
-        for index, (label, last) in enumerate(last_distances.items(), start=1):
+        for label, last in last_distances.items():
             result = solve_through(exact.problem, **METHODS[label])
             relaxed, distance = _relaxed_steps(result)
-            steps, style = np.arange(1, len(relaxed) + 1), line_style(index, marker=None)
+            steps, style = np.arange(1, len(relaxed) + 1), lines[label]
             upper += left.plot(steps, relaxed, label=label, **style)
-            left.plot(result.programs, result.objective or np.nan, "o", color=style["color"])
+            left.plot(result.programs, result.objective or np.nan, **styles[label])
             shown = np.maximum(distance, _LEAST_DISTANCE)
             lower += right.semilogy(steps, shown, label=label, **style)
             last.extend(distance[-1:])
@@ -155,11 +162,11 @@ def figure_4(plan: Plan) -> Findings:
     claims = [
         (
             "Algorithms 2 and 3 end near the optimum within a few tens of iterations.",
-            f"Over {len(against_optimum(study, L0))} draws. {ends(PENALTY)} {ends(L0)}",
+            f"Over {len(against_optimum(study, l0))} draws. {ends(penalty)} {ends(l0)}",
         ),
         ("With beta fixed at 1000, Algorithm 3 stops very soon, and poorly.", ends(FIXED_BETA)),
-        ("Algorithm 2 ends at a distance of about 0 from binary.", distance_of(PENALTY)),
-        ("Algorithm 3 ends at a distance of up to about 0.001.", distance_of(L0)),
+        ("Algorithm 2 ends at a distance of about 0 from binary.", distance_of(penalty)),
+        ("Algorithm 3 ends at a distance of up to about 0.001.", distance_of(l0)),
     ]
     return Findings("Fig. 4: the local methods", {"fig4a": values, "fig4b": distances}, claims)
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cranopt.plot._style import new_figure
+from cranopt.plot._style import COLUMN, new_figure
+
+# A column's width, and some height for the title and a long legend.
+_PANEL = (COLUMN[0], COLUMN[1] + 0.7)
 
 
 @dataclass(frozen=True)
@@ -37,14 +40,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def titled(title: str) -> tuple[Figure, Axes]:
     """Return a figure with one panel."""
-    figure = new_figure()
+    figure = new_figure(*_PANEL)
     ax = figure.subplots()
-    ax.set_title(title)
+    ax.set_title(title, fontsize="medium")
     return figure, ax
 
 
 def side_by_side(title: str, panels: int = 2) -> tuple[Figure, list[Axes]]:
     """Return a figure with a row of panels."""
-    figure = new_figure(4.8 * panels, 4.2)
-    figure.suptitle(title)
+    figure = new_figure(panels * _PANEL[0], _PANEL[1])
+    figure.suptitle(title, fontsize="medium")
     return figure, list(figure.subplots(1, panels))

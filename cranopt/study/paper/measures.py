@@ -1,12 +1,14 @@
 """Numbers read from a study, for the claims."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from cranopt._support.arrays import Floats
-from cranopt.study import Results
+from cranopt.study import Results, Table
 from cranopt.study.paper.findings import table
+from cranopt.study.paper.plan import Comparison
 
 
 def on_common_draws(study: Results, column: str, method: str, point: int | None = None) -> Floats:
@@ -30,6 +32,31 @@ def means(study: Results, method: str, column: str = "objective") -> Floats:
 def span(values: Floats, style: str = ".1%") -> str:
     """Return the least and the greatest value in words."""
     return " to ".join(dict.fromkeys(f"{each:{style}}" for each in (values.min(), values.max())))
+
+
+def ends(values: Floats, style: str = ".3f") -> str:
+    """Return the first and the last value in words."""
+    return f"{values[0]:{style}} to {values[-1]:{style}}"
+
+
+def of_each(study: Results, describe: Callable[[Floats], str], column: str = "objective") -> str:
+    """Return a sentence that describes each method's means."""
+    described = (f"{label}: {describe(means(study, label, column))}" for label in study.methods)
+    return "; ".join(described) + "."
+
+
+def tables_of_means(comparison: Comparison, name: str, grid: Sequence[float]) -> list[str]:
+    """Return the paper's methods' table, and one with the further methods if there are any."""
+    study, whole = comparison
+    tables = [table_of_means(study, name, grid)]
+    if whole is not study:
+        values, missing = whole.values(outage="zero").mean(axis=1), np.isnan(whole.values())
+        columns: dict[str, Any] = {name: list(whole.methods)}
+        columns |= {f"{each:g}": row for each, row in zip(grid, values, strict=True)}
+        columns["solves without a design"] = missing.sum(axis=(0, 1))
+        note = "With the further methods, over all draws; a solve without a design counts as 0."
+        tables += [note, Table(columns).to_markdown()]
+    return tables
 
 
 def table_of_means(study: Results, name: str, grid: Sequence[float]) -> str:

@@ -1,9 +1,9 @@
 """The paper's experiments as studies: their networks, grids and methods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cranopt.model.problem import Problem
 from cranopt.options.dbrb import DbrbOptions
@@ -27,8 +27,10 @@ PENALTY, L0, MAX_RATE, MIN_POWER = (
     "wmmse (maxSR)",
     "group_sparse (minPower)",
 )
-UNPRUNED, FIXED_BETA = "penalty, no pruning", "l0, fixed beta"
-# The arguments of `solve` for each label. The order fixes each method's colour in all pictures.
+# Each algorithm as the paper prints it: with no restarts and no pruning.
+ONE_PASS = {PENALTY: "penalty, one pass", L0: "l0, one pass"}
+FIXED_BETA = "l0, fixed beta"
+# The arguments of `solve` for each label.
 METHODS: dict[str, dict[str, Any]] = {
     "fast": {"method": "fast"},
     PENALTY: {"method": "penalty"},
@@ -36,8 +38,15 @@ METHODS: dict[str, dict[str, Any]] = {
     MAX_RATE: {"method": "wmmse"},
     MIN_POWER: {"method": "group_sparse"},
     "exact": {"method": "exact"},
-    UNPRUNED: {"method": "penalty", "options": PenaltyOptions(pruning_patience=0)},
-    FIXED_BETA: {"method": "l0", "options": L0Options(beta=1000, beta_growth=1)},
+    ONE_PASS[PENALTY]: {
+        "method": "penalty",
+        "options": PenaltyOptions(restarts=0, pruning_patience=0),
+    },
+    ONE_PASS[L0]: {"method": "l0", "options": L0Options(restarts=0, pruning_patience=0)},
+    FIXED_BETA: {
+        "method": "l0",
+        "options": L0Options(beta=1000, beta_growth=1, pruning_patience=0),
+    },
 }
 DBRB_VARIANTS = {
     "dbrb (Alg. 1)": DbrbOptions(),
@@ -53,6 +62,7 @@ class Scale:
 
     small_draws: int = 100
     large_draws: int = 20
+    bound_seconds: float = 3.0
     dbrb_boxes: int = 200_000
     tiny_draws: int = 20
     timed_draws: int = 10
@@ -78,6 +88,7 @@ class Scale:
 QUICK = Scale(
     small_draws=3,
     large_draws=1,
+    bound_seconds=0.3,
     dbrb_boxes=1000,
     tiny_draws=1,
     timed_draws=1,
@@ -89,6 +100,16 @@ QUICK = Scale(
 )
 
 
+class Comparison(NamedTuple):
+    """A study of the paper's methods, and the same with the user's further ones.
+
+    Claims rest on the first, so that a further method which fails takes no draw from them.
+    """
+
+    study: Results
+    with_further: Results
+
+
 @dataclass(frozen=True)
 class Plan:
     """One reproduction. Its studies are stored in `directory`, so nothing is solved twice."""
@@ -98,6 +119,9 @@ class Plan:
     seed: int
     # The arguments of `sweep` that say where and how it runs.
     running: Mapping[str, Any] = field(default_factory=dict)
+    # The user's methods by label, and those whose rows each store is to discard, once.
+    further: Mapping[str, Any] = field(default_factory=dict)
+    redo: dict[str, list[str]] = field(default_factory=dict)
 
     def small_problem(self, draw: int) -> Problem:
         """Return a draw of the small study, at the capacity of Figs. 3 and 4."""
@@ -114,41 +138,66 @@ class Plan:
         name = f"tiny-{self.scale.dbrb_boxes}"
         return self._sweep(name, TINY, None, methods, self.scale.tiny_draws)
 
-    def small_by_capacity(self) -> Results:
+    def small_by_capacity(self) -> Comparison:
         """Return the study behind Fig. 5."""
         grid = {"fronthaul_capacity": self.scale.small_capacities}
-        return self._small(grid, "fast", PENALTY, L0, MAX_RATE, MIN_POWER, "exact")
+        labels = ("fast", PENALTY, L0, MAX_RATE, MIN_POWER, "exact")
+        return self._compare("small", SMALL, grid, labels, self.scale.small_draws)
 
     def small_variants(self) -> Results:
-        """Return the local methods and their variants at the capacity of Fig. 4."""
+        """Return the single passes of the local methods, at the capacity of Fig. 4."""
         grid = {"fronthaul_capacity": (SMALL_CAPACITY,)}
-        return self._small(grid, PENALTY, L0, UNPRUNED, FIXED_BETA, "exact")
+        methods = _methods(*ONE_PASS.values(), FIXED_BETA, "exact")
+        return self._sweep("small", SMALL, grid, methods, self.scale.small_draws)
 
-    def large_by_capacity(self) -> Results:
+    def large_by_capacity(self) -> Comparison:
         """Return the study behind Fig. 6 and Table II."""
-        points = [_point(capacity=each) for each in self.scale.large_capacities]
-        return self._large(points, "fast", PENALTY, L0, MAX_RATE)
+        return self._large(self._capacities(), "fast", PENALTY, L0, MAX_RATE)
 
-    def large_by_processing_power(self) -> Results:
+    def large_single_passes(self) -> Results:
+        """Return Algorithms 2 and 3 as the paper prints them, and their rival in Fig. 6."""
+        methods = _methods(*ONE_PASS.values(), MAX_RATE)
+        return self._sweep("large", LARGE, self._capacities(), methods, self.scale.large_draws)
+
+    def large_proofs(self) -> Results:
+        """Return the proofs behind the bound of Fig. 6. Each budget has its own rows."""
+        seconds = self.scale.bound_seconds
+        methods = {f"exact, {seconds!r} s": {"method": "exact", "time_limit": seconds}}
+        return self._sweep("large", LARGE, self._capacities(), methods, self.scale.large_draws)
+
+    def large_by_processing_power(self) -> Comparison:
         """Return the study behind Fig. 7."""
         points = [_point(processing=each) for each in self.scale.processing_powers]
         return self._large(points, "fast", PENALTY, L0, MAX_RATE)
 
-    def large_by_antenna_power(self) -> Results:
+    def large_by_antenna_power(self) -> Comparison:
         """Return the study behind Fig. 8."""
         points = [_point(antenna=each) for each in self.scale.antenna_powers]
         return self._large(points, "fast", PENALTY, L0)
 
-    def _small(self, grid: Any, *labels: str) -> Results:
-        methods = {label: METHODS[label] for label in labels}
-        return self._sweep("small", SMALL, grid, methods, self.scale.small_draws)
+    def _capacities(self) -> list[dict[str, float]]:
+        return [_point(capacity=each) for each in self.scale.large_capacities]
 
-    def _large(self, grid: Any, *labels: str) -> Results:
-        methods = {label: METHODS[label] for label in labels}
-        return self._sweep("large", LARGE, grid, methods, self.scale.large_draws)
+    def _large(self, grid: Any, *labels: str) -> Comparison:
+        return self._compare("large", LARGE, grid, labels, self.scale.large_draws)
+
+    def _compare(
+        self, name: str, network: dict[str, int], grid: Any, labels: Sequence[str], draws: int
+    ) -> Comparison:
+        methods = {**_methods(*labels), **self.further}
+        whole = self._sweep(name, network, grid, methods, draws, self.redo.pop(name, None))
+        if not self.further:
+            return Comparison(whole, whole)
+        return Comparison(self._sweep(name, network, grid, _methods(*labels), draws), whole)
 
     def _sweep(
-        self, name: str, network: dict[str, int], grid: Any, methods: dict[str, Any], draws: int
+        self,
+        name: str,
+        network: dict[str, int],
+        grid: Any,
+        methods: dict[str, Any],
+        draws: int,
+        redo: list[str] | None = None,
     ) -> Results:
         return sweep(
             network,
@@ -157,9 +206,14 @@ class Plan:
             draws=draws,
             seed=self.seed,
             designs=False,
+            redo=redo,
             store=self.directory / f"{name}.study",
             **self.running,
         )
+
+
+def _methods(*labels: str) -> dict[str, Any]:
+    return {label: METHODS[label] for label in labels}
 
 
 def _point(

@@ -8,31 +8,33 @@ import numpy as np
 from cranopt import plot
 from cranopt._support.arrays import Floats
 from cranopt.study.paper.findings import Findings, titled
-from cranopt.study.paper.measures import against_optimum, means, span, table_of_means
+from cranopt.study.paper.measures import against_optimum, means, span, tables_of_means
 from cranopt.study.paper.plan import (
     L0,
     MAX_RATE,
     MIN_POWER,
+    ONE_PASS,
     PENALTY,
     SMALL_CAPACITY,
-    UNPRUNED,
     Plan,
 )
 
 
 def figure_5(plan: Plan) -> Findings:
     """The mean efficiency over the capacity, and the distribution of its share of the optimum."""
-    study, capacities = plan.small_by_capacity(), plan.scale.small_capacities
+    comparison, capacities = plan.small_by_capacity(), plan.scale.small_capacities
+    study, shown = comparison
     averages, ax = titled("Fig. 5a: 3 RRHs and 4 users")
-    plot.curves(study, "fronthaul_capacity", ax=ax)
-    ratios, ax = titled(f"Fig. 5b: 3 RRHs and 4 users, at a capacity of {SMALL_CAPACITY:g}")
-    plot.cdf(study, relative_to="exact", where={"fronthaul_capacity": SMALL_CAPACITY}, ax=ax)
-    ax.set_xlabel("energy efficiency as a share of the proved optimum")
+    plot.curves(shown, "fronthaul_capacity", ax=ax)
+    ratios, ax = titled(f"Fig. 5b: 3 RRHs and 4 users, capacity {SMALL_CAPACITY:g}")
+    plot.cdf(shown, relative_to="exact", where={"fronthaul_capacity": SMALL_CAPACITY}, ax=ax)
+    ax.set_xlabel("share of the proved optimum")
 
     point = capacities.index(SMALL_CAPACITY)
     shares = {label: against_optimum(study, label, point) for label in (PENALTY, L0, "fast")}
     pooled = {label: against_optimum(study, label) for label in shares}
-    shares[UNPRUNED] = against_optimum(plan.small_variants(), UNPRUNED)
+    variants = plan.small_variants()
+    shares |= {label: against_optimum(variants, label) for label in ONE_PASS.values()}
     rivals = {label: against_optimum(study, label, point) for label in (MAX_RATE, MIN_POWER)}
 
     before, last = means(study, "exact")[-2:]
@@ -69,9 +71,9 @@ def figure_5(plan: Plan) -> Findings:
             f"The median share, {_each(rivals, np.median)}",
         ),
     ]
-    means_table = table_of_means(study, "capacity", capacities)
+    tables = tables_of_means(comparison, "capacity", capacities)
     pictures = {"fig5a": averages, "fig5b": ratios}
-    return Findings("Fig. 5: against the optimum", pictures, claims, [means_table])
+    return Findings("Fig. 5: against the optimum", pictures, claims, tables)
 
 
 def _each(shares: dict[str, Floats], measure: Callable[[Floats], Any]) -> str:
