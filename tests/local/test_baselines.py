@@ -187,6 +187,12 @@ def test_the_search_over_cluster_sizes_can_be_stopped():
     assert_checked(result)
 
 
+def test_wmmse_does_not_crawl_on_a_full_network():
+    problem = random_problem(7, 14, seed=(0, 0), fronthaul_capacity=150)
+    stationary = solve(problem, "l0", objective="sum_rate", links=problem.allowed_links)
+    assert solve(problem, "wmmse", objective="sum_rate").objective >= 0.97 * stationary.objective
+
+
 @pytest.mark.parametrize("noise", [1e-3, 1e-5, 1e-7])
 def test_wmmse_leaves_the_saddle_between_twins(noise):
     channels = np.load(Path(__file__).with_name("twin_users.npy"))

@@ -3,6 +3,9 @@
 Each step fixes every user's receiver u, the weight 1 / e of its mean squared error e, its rate R,
 and each link's weight b = 1 / (|w|^2 + tau). It then finds the beams that minimise the weighted
 errors, such that sum_k b R |w|^2 <= C on each RRH.
+
+At a high SINR such steps are short, and all alike. So while the sum rate rises within the
+fronthaul, u and e are taken at a point ahead of the iterate, with Nesterov's momentum.
 """
 
 import math
@@ -40,10 +43,16 @@ _SOLVER_NOISE = 1e-3
 
 
 def _step(
-    job: Job, network: Network, links: Bools, beams: Complexes, tau: Floats, excess_cost: float
+    job: Job,
+    network: Network,
+    links: Bools,
+    beams: Complexes,
+    ahead: Complexes,
+    tau: Floats,
+    excess_cost: float,
 ) -> Complexes | None:
     """Return the next beams, or None if the back end has none."""
-    signal, disturbance = received(network, beams)
+    signal, disturbance = received(network, ahead)
     # Each beam is taken as rotated so that it arrives real, which makes u real too.
     amplitude = np.abs(signal)
     receiver = amplitude / (amplitude**2 + disturbance)
@@ -64,8 +73,7 @@ def _step(
     cost = np.full(1, _FIRST_EXCESS_COST / excess_cost)
     program.add_cone(each(program.add_columns(cost, upper=10.0 / cost[0])), noise, *errors)
 
-    rates = np.log1p(amplitude**2 / disturbance)
-    load = rates[:, None] / (link_powers(network, beams) + tau)
+    load = achieved_rates(network, beams)[:, None] / (link_powers(network, beams) + tau)
     for rrh in np.flatnonzero(links.any(axis=0) & np.isfinite(network.capacity)):
         users, capacity = links[:, rrh], network.capacity[rrh]
         if capacity > 0.0:
@@ -115,11 +123,13 @@ def wmmse(job: Job, options: WmmseOptions) -> Termination:
     rates = achieved_rates(network, beams)
     best, termination, step = feasible_design(network, beams, rates), Termination.ITERATION_LIMIT, 0
     excess_cost, moves = _FIRST_EXCESS_COST, []
+    previous, rises = beams, 0
     while step < options.max_iterations and not job.stop_reason():
         if not (links.any() and network.ratio.weight.any()):
             termination = Termination.CONVERGED
             break
-        following = _step(job, network, links, beams, tau, excess_cost)
+        ahead = beams + rises / (rises + 3.0) * (beams - previous)
+        following = _step(job, network, links, beams, ahead, tau, excess_cost)
         if following is None:
             termination = Termination.NUMERICAL
             break
@@ -127,12 +137,14 @@ def wmmse(job: Job, options: WmmseOptions) -> Termination:
         # A user who needs a rate keeps its strongest link, however weak.
         needed = (powers == powers.max(axis=1, keepdims=True)) & (network.min_rate > 0.0)[:, None]
         kept = links & ((powers > tau) | needed | (network.links == ON))
-        beams = following * kept[:, rrh_of]
+        previous, beams = beams, following * kept[:, rrh_of]
         before, rates = rates, achieved_rates(network, beams)
         best = max(best, feasible_design(network, beams, rates), key=lambda design: design[0])
         job.report(step := step + 1, sum_rate=float(network.ratio.weight @ rates), links=kept.sum())
         moved, load = np.abs(rates - before).sum(), rates @ (powers / (powers + tau))
         moves.append(moved)
+        has_risen = network.ratio.weight @ (rates - before) > 0.0
+        rises = rises + 1 if has_risen and (load <= network.capacity).all() else 0
         fading = (kept != links) | (powers < (1.0 - _SLOW) * powers_before)
         if (load > _OVERLOAD * network.capacity).any() and excess_cost < _LAST_EXCESS_COST:
             excess_cost *= 2.0 if moved <= _SLOW * rates.sum() else 1.0
