@@ -12,12 +12,13 @@ from cranopt import PowerModel, Problem, check, random_problem, solve
 from cranopt.formulation.network import normalise
 from cranopt.local.baselines.allocation import Allocation
 from cranopt.local.baselines.directions import directions
+from cranopt.model.support import EVERYTHING
 from cranopt.options.baselines import GroupSparseOptions, PrecoderOptions, WmmseOptions
 from cranopt.solving.methods import METHODS
 from tests.brackets import assert_bounds
 from tests.cases import load_cases
 from tests.liars import LIES, Lying
-from tests.strategies import EVERYTHING, complex_normal, mixed_problem, seeds
+from tests.strategies import complex_normal, mixed_problem, seeds
 
 TEXTBOOK = ("zero_forcing", "regularized_zf", "max_ratio")
 ITERATIVE = {"wmmse": "sum_rate", "group_sparse": "min_power"}
