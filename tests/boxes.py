@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt import check, solve
+from cranopt import check
 from cranopt.bnb import loop
+from cranopt.bnb.driver import branch_and_bound
+from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.search import Search
 from cranopt.bnb.store import pop, push
 from cranopt.conic import resolve_backend
+from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import FREE, normalise
+from cranopt.formulation.network import FREE, ON, nats_per_rate, normalise
 from cranopt.model.objectives import Objective
 from tests.strategies import nearby_design
 
@@ -38,17 +41,43 @@ class Point(NamedTuple):
 def interference_levels(problem, design):
     received = np.einsum("kbi,jbi->kj", problem.channels, design.beamformers)
     np.fill_diagonal(received, 0.0)
-    return np.sqrt(1.0 + (abs(received) ** 2).sum(axis=1) / problem.noise_power)
+    leaked = np.einsum("kbi,jbi->k", problem.channel_error, abs(design.beamformers) ** 2)
+    return np.sqrt(1.0 + ((abs(received) ** 2).sum(axis=1) + leaked) / problem.noise_power)
 
 
 def point_of(rule_set, problem, objective, design):
     report = check(problem, design, objective=objective, tolerance=0.0)
     assert report.feasible
+    rates = design.rates
+    if objective == "max_min_rate":  # Boxes hold only the designs with no rate to spare.
+        weights = np.where(problem.weights > 0, problem.weights, math.inf)
+        rates = np.maximum(problem.min_rate, report.objective / weights)
     return Point(
         1.0 / report.objective if objective == "min_power" else report.objective,
         np.append(design.links, design.active).astype(np.int8),
-        np.append(design.rates * problem.nats_per_unit, rule_set.place(problem, design)),
+        np.append(rates * nats_per_rate(problem), rule_set.place(problem, design)),
     )
+
+
+def search_alone(problem, objective, *, rules=None, links=None, backend=None, **limits):
+    """Return the job of a search that has no other method's designs or bounds to help it."""
+    objective = Objective(objective)
+    network = normalise(problem, objective)
+    if links is not None:
+        network.links[:] = ON * links
+    job = Job(
+        problem=problem,
+        network=network,
+        objective=objective,
+        backend=resolve_backend(backend),
+        **limits,
+    )
+    if not problem.min_rate.any():
+        silent = Candidate.allocate(network)
+        silent.links[:] = network.links == ON
+        job.offer(silent)
+    branch_and_bound(job, rules or Exact(), memory_limit=1e8)
+    return job
 
 
 def tight_designs(problem, objective, rng):
@@ -61,7 +90,7 @@ def tight_designs(problem, objective, rng):
         links = problem.allowed_links & (rng.random(problem.allowed_links.shape) < 0.75)
     if rng.random() < 0.3 and objective != "min_power":
         narrower = problem.replace(weights=rng.uniform(0.1, 1.0, problem.users))
-    best = solve(narrower, "exact", objective=objective, links=links, rel_gap=1e-6, node_limit=300)
+    best = search_alone(narrower, objective, links=links, rel_gap=1e-6, node_limit=300)
     if best.design is None or not best.design.rates.any():
         return []
     moved = [nearby_design(problem, best.design, rng, 10 ** rng.uniform(-5, 0)) for _ in range(6)]

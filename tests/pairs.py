@@ -7,9 +7,11 @@ import numpy as np
 from tests.strategies import mixed_problem
 
 
-def paired_problem(seed, *, users=4, snr_db=(-20, 100)):
+def paired_problem(seed, *, users=4, snr_db=(-20, 100), support=None):
     """Return `mixed_problem` cut down to single-antenna pairs, and an objective."""
-    problem, objective = mixed_problem(seed, rrhs=users, users=users, snr_db=snr_db)
+    problem, objective = mixed_problem(
+        seed, rrhs=users, users=users, snr_db=snr_db, support=support
+    )
     rng = np.random.default_rng([seed, 2])
     count = min(problem.users, problem.rrhs)
     links = np.zeros_like(problem.allowed_links)
@@ -19,6 +21,7 @@ def paired_problem(seed, *, users=4, snr_db=(-20, 100)):
     paired = problem.replace(
         channels=problem.channels[:, :, :1] * leak[:, :, None],
         antennas=None,
+        channel_error=0.0,
         allowed_links=links,
         min_rate=problem.min_rate * links.any(axis=1),
         power=replace(problem.power, olt_power=problem.power.olt_power or _floor(problem, links)),

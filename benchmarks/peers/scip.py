@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from pyscipopt import Model, log, quicksum, sqrt
+from pyscipopt import Model, log, quickprod, quicksum, sqrt
 
 from cranopt import Design
 
@@ -37,7 +37,7 @@ class ScipResult:
 
 
 def solve_with_scip(problem, objective="energy_efficiency", *, rel_gap=1e-3, time_limit=None):
-    """Solve a `cranopt.Problem` for "energy_efficiency", "sum_rate" or "min_power"."""
+    """Solve a `cranopt.Problem` for any objective."""
     network = _Network(problem)
     network.set_objective(objective)
     model = network.model
@@ -78,8 +78,12 @@ class _Network:
             for k, b, i in np.ndindex(self.channels.shape)
             if allowed[k, b] and i < problem.antennas[b]
         }
+        self.active = [self.model.addVar(vtype="B") for _ in self.rrhs]
+        self.error = problem.channel_error * power_scale[:, :, None]
         self.rates = [self._add_user(k) for k in self.users]
         self.power = problem.rrh_power.fixed + quicksum(self._add_rrh(b) for b in self.rrhs)
+        self._add_counts()
+        self._add_shared_limits()
 
     def set_objective(self, objective):
         weights = self.problem.weights
@@ -91,9 +95,7 @@ class _Network:
         elif objective == "energy_efficiency":
             self._maximise_ratio(sum_rate)
         else:
-            raise ValueError(
-                f"objective must be energy_efficiency, sum_rate or min_power, got {objective!r}"
-            )
+            self._maximise_fairness(objective)
 
     def design(self):
         value = self.model.getVal
@@ -114,9 +116,11 @@ class _Network:
 
     def _received(self, k, j):
         """Return variables for the real and imaginary parts of stream j at user k."""
-        reach = self._reach(k, [j])
+        return self._product(self.channels[k], j, self._reach(k, [j]))
+
+    def _product(self, channel, j, reach):
         real, imaginary = self._variable(-reach, reach), self._variable(-reach, reach)
-        terms = [(self.channels[k, b, i], w) for (u, b, i), w in self.beam.items() if u == j]
+        terms = [(channel[b, i], w) for (u, b, i), w in self.beam.items() if u == j]
         self.model.addCons(real == quicksum(h.real * x - h.imag * y for h, (x, y) in terms))
         self.model.addCons(imaginary == quicksum(h.imag * x + h.real * y for h, (x, y) in terms))
         return real, imaginary
@@ -132,17 +136,22 @@ class _Network:
     def _add_user(self, k):
         """Add ``ratio * disturbance <= signal`` and ``rate <= log(1 + ratio**2)``."""
         problem, add = self.problem, self.model.addCons
-        nats, least = problem.nats_per_unit, problem.min_rate[k]
+        nats, least = problem.nats_per_unit / problem.prelog, problem.min_rate[k]
         fronthaul = problem.fronthaul_capacity[problem.allowed_links[k]].max(initial=0.0)
-        most = max(least, min(fronthaul, math.log1p(self._reach(k, [k]) ** 2) / nats))
+        most = max(
+            least, min(fronthaul, problem.max_rate[k], math.log1p(self._reach(k, [k]) ** 2) / nats)
+        )
         rate = self._variable(least, most)
         ratio = self._variable(*np.sqrt(np.expm1([least * nats, most * nats])))
         others = [j for j in self.users if j != k]
-        disturbance = self._variable(1, math.hypot(1, self._reach(k, others)))
+        leak = math.sqrt(self.error[k].sum())
+        disturbance = self._variable(1, math.hypot(1, self._reach(k, others), leak))
 
         signal, quadrature = self._received(k, k)
         add(quadrature == 0)
-        self._add_cone([part for j in others for part in self._received(k, j)], disturbance, 1.0)
+        parts = [part for j in others for part in self._received(k, j)]
+        parts += self._scaled_beams(np.sqrt(self.error[k]))
+        self._add_cone(parts, disturbance, 1.0)
         add(ratio * disturbance <= signal)
         add(nats * rate <= log(1 + ratio * ratio))
         links = quicksum(self.link[k, b] for b in self.rrhs)
@@ -152,7 +161,7 @@ class _Network:
     def _add_rrh(self, b):
         """Add an RRH's limits, and return the power that it draws."""
         problem, add, hardware = self.problem, self.model.addCons, self.problem.rrh_power
-        active = self.model.addVar(vtype="B")
+        active = self.active[b]
         load = quicksum(self._link_rate(k, b) for k in self.users)
         if math.isfinite(problem.fronthaul_capacity[b]):
             add(load <= problem.fronthaul_capacity[b] * active)
@@ -182,6 +191,49 @@ class _Network:
             + (hardware.active[b] - hardware.sleep[b]) * active
             + hardware.processing[b] * load
         )
+
+    def _scaled_beams(self, scale):
+        """Return each part of each beam, times its antenna's ``scale`` [rrh, antenna]."""
+        beams = [(scale[b, i], parts) for (_, b, i), parts in self.beam.items() if scale[b, i]]
+        return [factor * part for factor, parts in beams for part in parts]
+
+    def _add_counts(self):
+        problem, add = self.problem, self.model.addCons
+        if problem.max_links_per_user is not None:
+            for k, most in enumerate(problem.max_links_per_user):
+                add(quicksum(self.link[k, b] for b in self.rrhs) <= most)
+        if problem.max_users_per_rrh is not None:
+            for b, most in enumerate(problem.max_users_per_rrh):
+                add(quicksum(self.link[k, b] for k in self.users) <= most)
+        if problem.max_active_rrhs is not None:
+            add(quicksum(self.active) <= problem.max_active_rrhs)
+
+    def _add_shared_limits(self):
+        problem = self.problem
+        unit = np.broadcast_to(np.sqrt(self.antenna_limit)[:, None], self.channels.shape[1:])
+        if math.isfinite(problem.max_total_power) and self.beam:
+            self._add_cone(self._scaled_beams(unit / math.sqrt(problem.max_total_power)), 1.0)
+        if problem.protected_channels is None:
+            return
+        for rows, most in zip(problem.protected_channels, problem.max_protected_power, strict=True):
+            scaled = rows * unit / math.sqrt(most)
+            parts = [
+                part for row in scaled for j in self.users for part in self._product(row, j, 1)
+            ]
+            self._add_cone(parts, 1.0)
+
+    def _maximise_fairness(self, objective):
+        counted = [(w, rate) for w, rate in zip(self.problem.weights, self.rates, strict=True) if w]
+        value = self._variable(0, max(max(w, 1) * rate.getUbOriginal() for w, rate in counted))
+        if objective == "max_min_rate":
+            for weight, rate in counted:
+                self.model.addCons(value <= weight * rate)
+        elif objective == "proportional_fair":
+            total = self.problem.weights.sum()
+            self.model.addCons(value <= quickprod(rate ** (w / total) for w, rate in counted))
+        else:
+            raise ValueError(f"unknown objective {objective!r}")
+        self.model.setObjective(value, "maximize")
 
     def _link_rate(self, k, b):
         """Return a variable that is at least ``link * rate``."""

@@ -10,6 +10,7 @@ from cranopt.bnb.exact.cut_reduction import apply_cut
 from cranopt.bnb.exact.relaxation import _add_cut
 from cranopt.bnb.exact.rules import Exact
 from cranopt.conic import ConeProgram, builder
+from cranopt.formulation.objectives import numerator
 from tests.boxes import RuleSet, Watch, holds, interference_levels, point_of, tight_designs
 from tests.liars import Corrupting
 from tests.strategies import mixed_problem, seeds
@@ -61,7 +62,10 @@ def test_a_cut_of_the_relaxation_holds_and_touches_wherever_the_signal_can_arriv
 @settings(max_examples=120)
 @given(seed=seeds)
 def test_a_dual_vector_of_any_box_bounds_and_shrinks_any_other(seed):
-    (problem, objective), rng = mixed_problem(seed), np.random.default_rng([seed, 2])
+    (problem, objective), rng = (
+        mixed_problem(seed, support=Exact.support),
+        np.random.default_rng([seed, 2]),
+    )
     designs = tight_designs(problem, objective, rng)
     points = [point_of(EXACT, problem, objective, design) for design in designs]
     assume(points and points[0].ratio > 0)
@@ -81,7 +85,7 @@ def test_a_dual_vector_of_any_box_bounds_and_shrinks_any_other(seed):
         box.level_high[:] = np.minimum(box.level_high, 1e12)
         assert align_flags(box)
         target = point.ratio * (1 - 10 ** rng.uniform(-6, 0))
-        utility = ratio.base_utility + ratio.weight @ point.values[: problem.users]
+        utility = numerator(ratio, point.values[: problem.users])
         constant = ratio.base_utility - target * least_circuit_power(
             ratio.base_power, ratio.wake_power, box.rrhs
         )

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
+from cranopt.bnb import dbrb
 from cranopt.bnb.dbrb.rules import Dbrb
 from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
@@ -45,9 +46,9 @@ pytestmark = pytest.mark.parametrize("rule_set", RULE_SETS.values(), ids=RULE_SE
 
 
 def sample(rule_set, seed):
-    problem, objective = (
-        paired_problem if rule_set.method is InterferenceChannel else mixed_problem
-    )(seed)
+    draw = paired_problem if rule_set.method is InterferenceChannel else mixed_problem
+    support = getattr(rule_set.method, "support", dbrb.SUPPORT)
+    problem, objective = draw(seed, support=support if seed % 3 else None)
     rng = np.random.default_rng([seed, 1])
     designs = tight_designs(problem, objective, rng)
     points = [point_of(rule_set, problem, objective, design) for design in designs]

@@ -6,12 +6,15 @@ from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
 from cranopt.formulation.method import Method
 from cranopt.model.result import Termination
-from cranopt.model.support import BASIC_ONLY
+from cranopt.model.support import BASIC, ESTIMATION, FAIRNESS, LIMITS, Support
 from cranopt.options.dbrb import DbrbOptions
+
+_TAUGHT = frozenset({"max_rate", "max_total_power", "protected_channels"})
+SUPPORT = Support(BASIC | ESTIMATION | _TAUGHT, declines=FAIRNESS | (LIMITS - _TAUGHT))
 
 
 def _run(job: Job, options: DbrbOptions) -> Termination:
     return branch_and_bound(job, Dbrb(options), memory_limit=options.memory_limit)
 
 
-METHODS = {"dbrb": Method(_run, DbrbOptions, BASIC_ONLY, proves=True, refuse=refuse_huge_programs)}
+METHODS = {"dbrb": Method(_run, DbrbOptions, SUPPORT, proves=True, refuse=refuse_huge_programs)}

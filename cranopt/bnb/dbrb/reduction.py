@@ -112,7 +112,9 @@ def _lower_high_rates(network: Network, box: DrawBox) -> None:
                 high, widest = min(high, low + spare), math.inf
             elif box.links[user, rrh] == FREE:
                 widest = max(widest, spare)
-        box.rate_high[user] = min(box.rate_high[user], min(high, widest) * OUTWARD)
+        box.rate_high[user] = min(
+            box.rate_high[user], min(high, widest) * OUTWARD, network.max_rate[user]
+        )
 
 
 @kernel

@@ -3,13 +3,17 @@
 import math
 
 from cranopt._compile.jit import inline, kernel
-from cranopt._support.arrays import Complexes, Floats
+from cranopt._support.arrays import Complexes, Flags, Floats
 from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Split, has_link
+from cranopt.bnb.counts import links_of_rrh, links_of_user, rrhs_in
 from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.solutions import Relaxed
+from cranopt.bnb.exact.utility import TANGENTS, halve_least_rate
 from cranopt.formulation.network import FREE, OFF, Network, Radio
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
 
 _NARROWEST = 1e-9
+_OVERLOAD = 1.0 + 1e-6
 # A rate is split only where its interval is this much wider than the level's.
 _LEVEL_PREFERENCE = 4.0
 # A level is cut at this share of its logarithmic width, plus this share of the solution's place.
@@ -20,15 +24,37 @@ _WIDTH_SHARE = 1e-4
 # price of its fronthaul; and for what users receive of it, at high and at low rates.
 _LINK_PREFERENCE, _FIRST_LINK_FACTOR, _PRICE_FACTOR = 9.0, 3.0, 3.0
 _RELIANCE_PER_NAT, _LOW_RATE_FACTOR = 0.1, 10.0
+# And for a link that a count may forbid.
+_COUNT_FACTOR = 10.0
+
+
+@inline
+def too_many_rrhs(network: Network, box: LevelBox) -> bool:
+    """Return whether more RRHs may be awake than their count allows."""
+    return len(box.rrhs) - rrhs_in(box.rrhs, OFF) > network.counts.active_rrhs
+
+
+@inline
+def _is_counted(network: Network, links: Flags, user: int, rrh: int, usable: int) -> bool:
+    """Return whether a link's user, with ``usable`` links, or its RRH may exceed a count."""
+    most = network.counts.users_per_rrh[rrh]
+    return usable > network.counts.links_per_user[user] or (  # type: ignore[no-any-return]
+        most < len(links) and len(links) - links_of_rrh(links, rrh, OFF) > most
+    )
 
 
 @kernel
-def split_rrh(wake_power: Floats, link_norm: Floats, box: LevelBox) -> Split:
-    """Decide the strongest undecided RRH whose state costs anything."""
+def split_rrh(network: Network, box: LevelBox) -> Split:
+    """Decide the strongest undecided RRH whose state costs anything, or is counted."""
+    wake_power, link_norm, counted = (
+        network.ratio.wake_power,
+        network.radio.link_norm,
+        too_many_rrhs(network, box),
+    )
     users, rrhs = box.links.shape
     best, chosen = -1.0, -1
     for rrh in range(rrhs):
-        if box.rrhs[rrh] == FREE and wake_power[rrh] > 0.0:
+        if box.rrhs[rrh] == FREE and (counted or wake_power[rrh] > 0.0):
             strength = 0.0
             for user in range(users):
                 strength += math.log1p(link_norm[user, rrh])
@@ -51,7 +77,7 @@ def _effect(radio: Radio, beams: Complexes, user: int, rrh: int) -> float:
 
 @inline
 def _best_link(
-    network: Network, box: LevelBox, relaxed: Relaxed, price: Floats
+    network: Network, box: LevelBox, relaxed: Relaxed, weight: Floats, price: Floats
 ) -> tuple[float, Split]:
     """Return the unpaid link that the relaxation leans on most, and a score in units of rate."""
     users, rrhs = box.links.shape
@@ -64,7 +90,10 @@ def _best_link(
         for rrh in range(rrhs):
             # A user's only link is paid for already, and some links cost nothing.
             costs = network.capacity[rrh] < math.inf or network.ratio.link_power[rrh] > 0.0
-            if box.links[user, rrh] == FREE and usable > 1 and costs:
+            if box.links[user, rrh] != FREE:
+                continue
+            counted = _is_counted(network, box.links, user, rrh, usable)
+            if counted or (usable > 1 and costs):
                 reliance = _RELIANCE_PER_NAT * math.log1p(
                     _effect(network.radio, relaxed.beams, user, rrh)
                 )
@@ -72,17 +101,20 @@ def _best_link(
                     reliance = min(
                         1.0, _LOW_RATE_FACTOR * reliance / (box.rate_high[user] + 1e-300)
                     )
-                relative_price = min(1.0, price[rrh] / (network.ratio.weight[user] + 1e-300))
+                relative_price = min(1.0, price[rrh] / (weight[user] + 1e-300))
                 # With more users or more links to fall back on, one link matters less.
                 score = _LINK_PREFERENCE * reliance * stake * (1.0 + _PRICE_FACTOR * relative_price)
                 score /= (users + 2) * usable
+                score *= _COUNT_FACTOR if counted else 1.0
                 if score > best:
                     best, chosen = score, user * rrhs + rrh
     return best, Split(FLAG if chosen >= 0 else NO_SPLIT, chosen, 0.0, True)
 
 
 @inline
-def _best_interval(box: LevelBox, relaxed: Relaxed, overstated: Floats) -> tuple[float, Split]:
+def _best_interval(
+    box: LevelBox, relaxed: Relaxed, overstated: Floats, has_logarithms: bool
+) -> tuple[float, Split]:
     """Return a split for the user whose rate is most overstated, and by how much it is."""
     users = len(overstated)
     split, best = Split(NO_SPLIT, 0, 0.0, True), -1.0
@@ -95,6 +127,13 @@ def _best_interval(box: LevelBox, relaxed: Relaxed, overstated: Floats) -> tuple
         level_low, level_high = box.level_low[user], box.level_high[user]
         level_width = math.log(level_high / level_low)
         score = overstated[user] + _WIDTH_SHARE * (high - low) * min(1.0, level_width + rate_width)
+        if has_logarithms and rate_width > _NARROWEST:
+            # About what the tangents of log r overstate, as a rate.
+            spacing = math.log(high / max(low, 1e-3 * high)) / TANGENTS
+            error = relaxed.rates[user] * spacing * spacing / 8.0
+            if error > max(score, best):
+                at = 0.5 * (math.sqrt(low * high) + 0.5 * (low + high))
+                best, split = error, Split(EDGE, user, at, relaxed.rates[user] > at)
         if score > best and max(rate_width, level_width) > _NARROWEST:
             best = score
             if rate_width > (_LEVEL_PREFERENCE if high > 1.0 else 1.0) * level_width:
@@ -110,20 +149,43 @@ def _best_interval(box: LevelBox, relaxed: Relaxed, overstated: Floats) -> tuple
 
 
 @kernel
+def _overuses_links(network: Network, box: LevelBox, relaxed: Relaxed) -> bool:
+    """Return whether the relaxed rates on all usable links exceed a capacity or a count."""
+    (users, rrhs), exceeds = box.links.shape, False
+    for rrh in range(rrhs):
+        load = 0.0
+        for user in range(users):
+            if box.links[user, rrh] != OFF:
+                load += relaxed.rates[user]
+                usable = rrhs - links_of_user(box.links, user, OFF)
+                exceeds |= _is_counted(network, box.links, user, rrh, usable)
+        exceeds |= load > network.capacity[rrh] * _OVERLOAD
+    return exceeds
+
+
+@kernel
 def choose_split(
     network: Network,
     box: LevelBox,
     relaxed: Relaxed,
     overstated: Floats,
+    weight: Floats,
     price: Floats,
     surplus: float,
 ) -> Split:
     """Return the split that should lower the bound most, by scores tuned on random networks."""
-    link_score, link = _best_link(network, box, relaxed, price)
-    interval_score, interval = _best_interval(box, relaxed, overstated)
+    link_score, link = _best_link(network, box, relaxed, weight, price)
+    if network.ratio.utility == LEAST:
+        # With the links decided the problem is quasi-convex, and the levels need no split.
+        rate = halve_least_rate(network.ratio, box)
+        needs_links = rate.kind == NO_SPLIT or _overuses_links(network, box, relaxed)
+        return link if link.kind != NO_SPLIT and needs_links else rate
+    interval_score, interval = _best_interval(
+        box, relaxed, overstated, network.ratio.utility == GEOMETRIC_MEAN
+    )
     total = 0.0
     for user in range(len(overstated)):
-        total += network.ratio.weight[user] * overstated[user]
+        total += weight[user] * overstated[user]
     # Intervals cannot remove a surplus that is larger than what the rates overstate.
     if link.kind != NO_SPLIT and (interval_score <= link_score or total <= surplus):
         return link

@@ -35,8 +35,8 @@ def _antenna_terms(
 ) -> Lanes:
     at, table, users = cuts.at, cuts.table, len(links)
     first, end = radio.antenna_start[rrh], radio.antenna_start[rrh + 1]
-    limit_price = load(table, base + LANES * (at["limit"] + rrh))
-    terms = limit_price * radio.amplitude_limit[rrh] ** 2
+    limit_price = load(table, base + LANES * (at["curvature"] + rrh))
+    terms = load(table, base + LANES * (at["limit"] + rrh))
     curvature = limit_price + (target * ratio.radiated_cost[rrh] + 1e-100)
     per_gain = -0.5 / curvature
     for antenna in range(first, end):
@@ -44,14 +44,17 @@ def _antenna_terms(
         for user in range(users):
             if links[user, rrh] != OFF:
                 square += load(table, residuals + LANES * user)
-        gain = larger(root(square) - target * ratio.amplitude_cost[rrh], spread(0.0))
+        gain = root(square) - target * ratio.amplitude_cost[rrh]
+        if at["leakage"] < at["end"]:
+            gain = gain - load(table, base + LANES * (at["leakage"] + antenna))
+        gain = larger(gain, spread(0.0))
         amplitude = -larger(gain * per_gain, spread(-reach))
         terms += (gain - curvature * amplitude) * amplitude
-    return terms  # type: ignore[no-any-return]
+    return terms
 
 
 @inline
-def _user_term(cuts: Cuts, base: int, box: LevelBox, weight: float, user: int) -> Lanes:
+def _user_term(cuts: Cuts, base: int, box: LevelBox, user: int) -> Lanes:
     """Return the user's term at the best of three rates and two levels."""
     paid, cheapest, has_link = spread(0.0), spread(-1e100), False
     for rrh in range(len(box.rrhs)):
@@ -59,6 +62,7 @@ def _user_term(cuts: Cuts, base: int, box: LevelBox, weight: float, user: int) -
             paid, has_link = paid + load(cuts.lane_price, LANES * rrh), True
         elif box.links[user, rrh] == FREE:
             cheapest = larger(-load(cuts.lane_price, LANES * rrh), cheapest)
+    weight = load(cuts.table, base + LANES * (cuts.at["weight"] + user))
     net_weight, arc = weight + (-paid if has_link else cheapest), arc_at(cuts.arcs, user)
     signal_price = load(cuts.table, base + LANES * (cuts.at["signal"] + user))
     level_price = load(cuts.table, base + LANES * (cuts.at["level"] + user))
@@ -90,7 +94,7 @@ def rank_cuts(cuts: Cuts, network: Network, reach: Floats, box: LevelBox, target
                     cuts, base, network.radio, ratio, box.links, rrh, reach[rrh], target
                 )
         for user in range(users):
-            bound += _user_term(cuts, base, box, ratio.weight[user], user)
+            bound += _user_term(cuts, base, box, user)
         store(cuts.score, place, -bound)
     for place in range(at["count"], len(cuts.score)):
         cuts.score[place] = -math.inf

@@ -12,7 +12,7 @@ from cranopt._support.arrays import Flags, Floats, Integers, unsigned
 from cranopt.bnb.box import has_link, least_link_price
 from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import Arc, peak
-from cranopt.bnb.exact.cuts import Cuts, arc_at, first_field, refresh_arcs
+from cranopt.bnb.exact.cuts import Cuts, arc_at, first_field, leakage_cost, refresh_arcs
 from cranopt.bnb.exact.reduction import OUTWARD
 from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.formulation.objectives import Ratio
@@ -56,20 +56,21 @@ def apply_cut(
         cuts.price[rrh] = load_price + target * ratio.link_power[rrh]
         if box.rrhs[rrh] == OFF:
             continue
-        limit_price = table[base + LANES * (at["limit"] + rrh)]
-        surplus += limit_price * radio.amplitude_limit[rrh] ** 2 * OUTWARD
+        surplus += table[base + LANES * (at["limit"] + rrh)]
         if load_price > 0.0:
             surplus += load_price * network.capacity[rrh] * OUTWARD
-        cost = target * ratio.amplitude_cost[rrh]
-        curvature = limit_price + target * ratio.radiated_cost[rrh]
+        curvature = (
+            table[base + LANES * (at["curvature"] + rrh)] + target * ratio.radiated_cost[rrh]
+        )
         for antenna in range(start[rrh], start[rrh + 1]):
             square, residuals = 0.0, base + LANES * (at["residual"] + antenna * users)
             for user in range(users):
                 square += table[unsigned(residuals + LANES * user)] * (box.links[user, rrh] != OFF)
             cuts.residual_square[antenna] = square
+            cost = target * ratio.amplitude_cost[rrh] + leakage_cost(cuts, base, antenna)
             surplus += _antenna_term(square, cost, curvature, reach[rrh])
     for user in range(users):
-        arc, net_weight = arc_at(cuts.arcs, user), ratio.weight[user]
+        arc, net_weight = arc_at(cuts.arcs, user), table[base + LANES * (at["weight"] + user)]
         net_weight -= least_link_price(box.links, user, cuts.price)
         signal_price = table[base + LANES * (at["signal"] + user)]
         level_price = table[base + LANES * (at["level"] + user)]
@@ -84,7 +85,9 @@ def apply_cut(
     if not surplus > 0.0:
         return surplus if surplus <= 0.0 else math.inf
     for user in range(users):
-        _narrow_user(cuts, base, ratio.weight[user], box, user, surplus * OUTWARD)
+        _narrow_user(
+            cuts, base, table[base + LANES * (at["weight"] + user)], box, user, surplus * OUTWARD
+        )
     _require_links(cuts, base, start, ratio, reach, box.links, target, surplus * OUTWARD)
     return surplus  # type: ignore[no-any-return]
 
@@ -124,14 +127,14 @@ def _require_links(
     """Switch on the links without which the antennas' terms lose the whole surplus."""
     (users, rrhs), table = links.shape, cuts.table
     for rrh in range(rrhs):
-        cost = target * ratio.amplitude_cost[rrh]
         curvature = (
-            table[base + LANES * (cuts.at["limit"] + rrh)] + target * ratio.radiated_cost[rrh]
+            table[base + LANES * (cuts.at["curvature"] + rrh)] + target * ratio.radiated_cost[rrh]
         )
         for user in range(users):
             loss = 0.0
             for antenna in range(start[rrh], start[rrh + 1]):
                 square = cuts.residual_square[antenna]
+                cost = target * ratio.amplitude_cost[rrh] + leakage_cost(cuts, base, antenna)
                 if links[user, rrh] == FREE and square > cost * cost:
                     own = table[base + LANES * (cuts.at["residual"] + antenna * users + user)]
                     loss += _antenna_term(square, cost, curvature, reach[rrh])

@@ -8,13 +8,16 @@ every design has
                + sum_k (net_weight[k] r[k] - v[k] (p[k] a(r[k]) - q[k]))
                + sum_n (|Z[:, n] on the design's links| amplitude[n] - t amplifier[n]),
 
-where net_weight[k] is the user's weight less the prices of its links. The right side separates
+where net_weight[k] is the user's weight less the prices of its links. A protected receiver adds
+to Z like a user, errors add a cost per amplitude, and a limit on power one per squared amplitude.
+A concave utility gives way to the weights of a tangent. The right side separates
 by user and by antenna, so its maximum over a box is cheap, and shows which parts can be cut off.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -26,24 +29,25 @@ from cranopt._compile.lanes import (
 )
 from cranopt._support.arrays import Complexes, Floats, Record, new_record, unsigned
 from cranopt.bnb.exact.curve import Arc, arc_of
-from cranopt.bnb.exact.reduction import Pools
+from cranopt.bnb.exact.reduction import OUTWARD, Pools
 from cranopt.bnb.exact.relaxation import LEVEL, SIGNAL, Layout
 from cranopt.formulation.blocks import ABSENT
+from cranopt.formulation.limits import PowerLimits
 from cranopt.formulation.network import Network
 
 # More cuts than this cost more to rank than they save.
 RING = 64
+_PARTS = ("signal", "level", "weight", "load", "limit", "curvature", "residual", "leakage")
 # Where each part of a cut starts, in fields, and how many cuts there have been.
-_FIELDS = np.dtype(
-    [(name, np.int64) for name in ("signal", "level", "load", "limit", "residual", "end", "count")]
-)
+_FIELDS = np.dtype([(name, np.int64) for name in (*_PARTS, "end", "count")])
 
 
 class Cuts(NamedTuple):
     """A ring of cuts, eight to a group so that a box can rank them all at once.
 
     Field f of cut c is ``table[(c // 8 * at["end"] + f) * 8 + c % 8]``. Field 0 is the constant;
-    then come p, q, m, the prices of the RRHs' power limits, and |Z|^2 by antenna and user.
+    then come p, q and the weights; m, and each RRH's limit and squared amplitude at their prices;
+    |Z|^2 by antenna and user; and where there are errors, each antenna's cost of leakage.
     The arrays after ``table`` are workspace.
     """
 
@@ -65,8 +69,10 @@ class Cuts(NamedTuple):
         """Return an empty ring."""
         (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
         at = new_record(_FIELDS)
-        starts = np.cumsum([1, users, users, rrhs, rrhs, users * antennas])
-        at["signal"], at["level"], at["load"], at["limit"], at["residual"], at["end"] = starts
+        leaking = antennas if len(network.radio.error) else 0
+        sizes = 1, users, users, users, rrhs, rrhs, rrhs, users * antennas, leaking
+        for name, start in zip((*_PARTS, "end"), accumulate(sizes), strict=True):
+            at[name] = start
         return cls(
             at,
             table=aligned_zeros(RING * int(at["end"])),
@@ -91,7 +97,13 @@ def first_field(fields: int, place: int) -> int:
 
 @kernel
 def record_cut(
-    cuts: Cuts, network: Network, pools: Pools, layout: Layout, dual: Floats, scale: float
+    cuts: Cuts,
+    network: Network,
+    pools: Pools,
+    layout: Layout,
+    weight: Floats,
+    dual: Floats,
+    scale: float,
 ) -> int:
     """Turn a finite dual vector into a cut, and return its place. ``scale`` is the cost's."""
     at, table, channel, residual = cuts.at, cuts.table, network.radio.channel, cuts.residual
@@ -102,12 +114,14 @@ def record_cut(
     for user in range(users):
         for antenna in range(antennas):
             residual[user, antenna] = 0.0
+    for field in range(at["leakage"], at["end"]):
+        table[base + LANES * field] = 0.0
     constant = 0.0
     for user in range(users):
         signal_price = square = 0.0
         if layout.user_column[user] != ABSENT:
-            signal_price = dual[layout.user_row[user]] / (scale * layout.unit[user, SIGNAL])
-            per_row, row = 1.0 / (scale * layout.unit[user, LEVEL]), layout.level_row[user] + 1
+            signal_price = dual[layout.user_row[user]] / (scale * layout.unit[SIGNAL, user])
+            per_row, row = 1.0 / (scale * layout.unit[LEVEL, user]), layout.level_row[user] + 1
             constant += per_row * dual[row]
             square = (per_row * dual[row]) ** 2
             for stream in range(users):
@@ -118,6 +132,12 @@ def record_cut(
                     row += 2
                 for antenna in range(antennas):
                     residual[stream, antenna] += price * channel[user, antenna]
+            for antenna in range(at["end"] - at["leakage"]):
+                leakage_price = per_row * abs(dual[row + 1 + antenna])
+                square += leakage_price**2
+                leakage_price *= math.sqrt(network.radio.error[user, antenna]) / OUTWARD
+                table[base + LANES * (at["leakage"] + antenna)] += leakage_price
+        table[base + LANES * (at["weight"] + user)] = weight[user]
         table[base + LANES * (at["signal"] + user)] = signal_price
         table[base + LANES * (at["level"] + user)] = math.sqrt(square)
         strongest = 1.0
@@ -125,6 +145,14 @@ def record_cut(
             strongest += network.radio.link_sum[user, rrh]
         # Covers the rounding of every term in which this user's prices appear.
         constant += 1e-14 * (users + antennas) * (signal_price + math.sqrt(square)) * strongest
+    limits, per_watt = network.radio.limits, 0.0
+    for limit in range(limits.of_rrhs, len(limits.per_watt)):
+        row = layout.beams.shared_row[limit]
+        if limits.per_watt[limit] > 0.0:  # the total power
+            per_watt += 0.5 * dual[row] / scale * limits.per_watt[limit]
+            constant += 0.5 * dual[row] / scale * OUTWARD
+        else:
+            constant += _price_receiver(limits, limit, dual, row, scale, residual)
     for antenna in range(antennas):
         for user in range(users):
             square = residual[user, antenna].real ** 2 + residual[user, antenna].imag ** 2
@@ -139,9 +167,36 @@ def record_cut(
             unit = 2.0 * scale * layout.beams.reach[rrh] * network.radio.amplitude_limit[rrh]
             limit_price = dual[layout.beams.limit_row[rrh]] / unit
         table[base + LANES * (at["load"] + rrh)] = load_price
-        table[base + LANES * (at["limit"] + rrh)] = limit_price
+        allowance = limit_price * network.radio.amplitude_limit[rrh] ** 2 * OUTWARD
+        table[base + LANES * (at["limit"] + rrh)] = allowance
+        curvature = limit_price + per_watt * limits.watts[network.radio.antenna_start[rrh]]
+        table[base + LANES * (at["curvature"] + rrh)] = curvature
     table[base] = constant
     return place
+
+
+@kernel
+def _price_receiver(
+    limits: PowerLimits, limit: int, dual: Floats, head: int, scale: float, residual: Complexes
+) -> float:
+    """Add a protected receiver's part of Z. Return its part of the constant."""
+    (users, antennas), at, square, size = residual.shape, head + 1, 0.0, 1.0
+    for row in range(limits.row_start[limit], limits.row_start[limit + 1]):
+        for stream in range(users):
+            price = complex(dual[at] / scale, -dual[at + 1] / scale)
+            square, at = square + price.real**2 + price.imag**2, at + 2
+            for antenna in range(antennas):
+                residual[stream, antenna] += price * limits.rows[row, antenna]
+        for antenna in range(antennas):
+            size += abs(limits.rows[row, antenna].real) + abs(limits.rows[row, antenna].imag)
+    return math.sqrt(square) * (OUTWARD + 1e-14 * float(users + antennas) * size)
+
+
+@inline
+def leakage_cost(cuts: Cuts, base: int, antenna: int) -> float:
+    """Return what a cut charges for a unit of an antenna's amplitude, through the errors."""
+    field = cuts.at["leakage"] + antenna
+    return cuts.table[base + LANES * field] if field < cuts.at["end"] else 0.0
 
 
 @inline

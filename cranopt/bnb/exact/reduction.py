@@ -82,23 +82,48 @@ def strongest_signal(radio: Radio, reach: Floats, user: int, rrh: int) -> float:
 
 
 @kernel
-def limit_by_signals(radio: Radio, reach: Floats, box: LevelBox) -> bool:
+def strongest_total(network: Network, reach: Floats, links: Flags, user: int) -> float:
+    """Return the largest amplitude that a user's links bring it, as many as it may have."""
+    total = fixed = best_free = 0.0
+    spare = network.counts.links_per_user[user]
+    for rrh in range(links.shape[1]):
+        if links[user, rrh] != OFF:
+            signal = strongest_signal(network.radio, reach, user, rrh)
+            total += signal
+            if links[user, rrh] == ON:
+                fixed, spare = fixed + signal, spare - 1
+            else:
+                best_free = max(best_free, signal)
+    return min(total, (fixed + max(0, spare) * best_free) * OUTWARD)
+
+
+@inline
+def _most_leakage(radio: Radio, reach: Floats, rrhs: Flags, user: int) -> float:
+    leakage = 0.0
+    if len(radio.error) > 0:
+        for rrh in range(len(rrhs)):
+            for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
+                leakage += radio.error[user, antenna] * reach[rrh] ** 2 * (rrhs[rrh] != OFF)
+    return leakage
+
+
+@kernel
+def limit_by_signals(network: Network, reach: Floats, box: LevelBox) -> bool:
     """Tighten rates and levels by the strongest signals. Return False if the box is empty."""
-    users, rrhs = box.links.shape
+    radio, (users, rrhs) = network.radio, box.links.shape
     for user in range(users):
-        signal = interference = 0.0
+        signal, interference = strongest_total(network, reach, box.links, user), 0.0
         for rrh in range(rrhs):
             strongest, others = strongest_signal(radio, reach, user, rrh), 0
             for stream in range(users):
                 others += stream != user and box.links[stream, rrh] != OFF
-            signal += strongest * (box.links[user, rrh] != OFF)
             interference += strongest * (others > 0)
-        level = math.sqrt(1.0 + interference * interference)
+        level = math.sqrt(1.0 + interference**2 + _most_leakage(radio, reach, box.rrhs, user))
         if box.rate_low[user] > 0.0:
             level = min(level, signal / need(box.rate_low[user]))
         box.level_high[user] = min(box.level_high[user], level * OUTWARD)
         rate = math.log1p((signal / box.level_low[user]) ** 2)
-        box.rate_high[user] = min(box.rate_high[user], rate * OUTWARD)
+        box.rate_high[user] = min(box.rate_high[user], rate * OUTWARD, network.max_rate[user])
         if box.level_high[user] < box.level_low[user] or box.rate_high[user] < box.rate_low[user]:
             return False
     return True
@@ -152,7 +177,7 @@ def limit_reach(ratio: Ratio, budget: float, reach: Floats) -> None:
 
 @kernel
 def limit_by_fronthaul(
-    pools: Pools, capacity: Floats, ratio: Ratio, box: LevelBox, target: float, constant: float
+    pools: Pools, network: Network, weight: Floats, box: LevelBox, target: float, constant: float
 ) -> float:
     """Return a bound on the surplus, whose part that no rate changes is at most ``constant``.
 
@@ -162,10 +187,11 @@ def limit_by_fronthaul(
 
     Whatever would bring that to 0 is cut off. Return -inf if the box is empty.
     """
+    capacity, ratio = network.capacity, network.ratio
     users, rrhs = box.links.shape
     for user in range(users):
         price = least_link_price(box.links, user, ratio.link_power)
-        pools.net_weight[user] = ratio.weight[user] - target * price
+        pools.net_weight[user] = weight[user] - target * price
         pools.uses[user] = 0
     best = _use_price(pools, -1, 0.0, ratio.link_power, box, target, constant)
     for pool in range(len(pools.member)):

@@ -7,7 +7,7 @@ For any slope s and tilt q,
 
 is a valid linear cut, and ``curve`` finds that maximum in closed form.
 The cuts approach the convex hull, whose error is of second order in the width of the box.
-Everything else is exact once the links are decided.
+Everything else is exact once the links are decided, but for the logarithms of `utility`.
 """
 
 from __future__ import annotations
@@ -22,20 +22,22 @@ from cranopt._support.arrays import Floats, Integers
 from cranopt.bnb.box import least_link_price
 from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import INFLECTION, Region, arc_of, peak, region_of
-from cranopt.bnb.exact.reduction import Pools, pool_capacity, pool_uses, strongest_signal
+from cranopt.bnb.exact.reduction import Pools, pool_capacity, pool_uses, strongest_total
+from cranopt.bnb.exact.utility import TANGENTS, add_logarithm_rows, least_logarithm, total_weight
 from cranopt.conic import builder
 from cranopt.conic.builder import add_column, add_term, end_row
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation import blocks
 from cranopt.formulation.blocks import ABSENT, BeamColumns, Extent
-from cranopt.formulation.network import OFF, Network, Radio
+from cranopt.formulation.network import Network, Radio
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST, WEIGHTED_SUM, Ratio
 
 CUTS = 6
-# A user's three columns, counted from its first.
-SIGNAL, LEVEL, RATE = range(3)
+# A user's columns, counted from its first. The last is there only for the geometric mean.
+SIGNAL, LEVEL, RATE, LOGARITHM = range(4)
 USER_ROWS = 6 + CUTS
 # Intervals are widened by this much, so that a program has an interior.
-_WIDENING = 1e-7
+WIDENING = 1e-7
 # A cut's row is divided by its size, or by this share of the signal's range if that is more.
 _LEAST_CUT_SIZE = 1e-3
 
@@ -43,7 +45,7 @@ _LEAST_CUT_SIZE = 1e-3
 class Layout(NamedTuple):
     """Where the program keeps each user and pool; ABSENT for users that cannot be served.
 
-    ``unit[user]`` holds the values that the user's three columns have at 1, and a
+    ``unit[:, user]`` holds the values that the user's first three columns have at 1, and a
     pool's row is divided by its ``pool_unit``.
     """
 
@@ -51,6 +53,7 @@ class Layout(NamedTuple):
     user_column: Integers
     user_row: Integers
     level_row: Integers
+    utility_row: Integers
     pool_row: Integers
     unit: Floats
     pool_unit: Floats
@@ -64,8 +67,9 @@ class Layout(NamedTuple):
             user_column=np.zeros(users, np.int64),
             user_row=np.zeros(users, np.int64),
             level_row=np.zeros(users, np.int64),
+            utility_row=np.zeros(users, np.int64),
             pool_row=np.zeros(len(pools.member), np.int64),
-            unit=np.zeros((users, 3)),
+            unit=np.zeros((3, users)),
             pool_unit=np.ones(len(pools.member)),
         )
 
@@ -74,12 +78,15 @@ def extent_of(network: Network) -> Extent:
     """Return the size of the largest relaxation."""
     users, rrhs = network.links.shape
     beams = blocks.beam_extent(network)
+    logarithms = int(network.ratio.utility == GEOMETRIC_MEAN)
+    least = int(network.ratio.utility == LEAST)
+    utility_rows = logarithms * TANGENTS * users + least * (users + 2)
     return Extent(
-        columns=beams.columns + 3 * users,
-        rows=beams.rows + USER_ROWS * users + rrhs + 1,
-        entries=beams.entries + (3 * USER_ROWS + rrhs + 1) * users,
-        widest_block=beams.widest_block + 3,
-        spanning_terms=beams.spanning_terms + rrhs + 1,
+        columns=beams.columns + (3 + logarithms) * users + least,
+        rows=beams.rows + USER_ROWS * users + rrhs + 1 + utility_rows,
+        entries=beams.entries + (3 * USER_ROWS + rrhs + 1) * users + 2 * utility_rows,
+        widest_block=beams.widest_block + 3 + logarithms,
+        spanning_terms=beams.spanning_terms + rrhs + 1 + least * users,
         dense_terms=beams.dense_terms + users,
     )
 
@@ -93,32 +100,39 @@ def build_relaxation(
     box: LevelBox,
     target: float,
     scale: float,
+    most: float,
 ) -> None:
-    """Fill the program, whose cost is ``scale`` times the variable part of -(N - ``target`` D)."""
+    """Fill the program, whose cost is ``scale`` times the variable part of -(N - ``target`` D).
+
+    ``most`` is N at the highest rates. For the geometric mean, the cost has ``most`` log(N /
+    ``most``) in place of N.
+    """
     radio, ratio, beams, unit = network.radio, network.ratio, layout.beams, layout.unit
-    users, rrhs = box.links.shape
+    users = len(box.rate_low)
     builder.clear(program)
     for user in range(users):
         live = box.rate_high[user] > 0.0
         blocks.add_beam_columns(program, radio.antenna_start, beams, box.links, user, live)
         layout.user_column[user] = ABSENT
         if live:
-            signal = 0.0
-            for rrh in range(rrhs):
-                if box.links[user, rrh] != OFF:
-                    signal += strongest_signal(radio, beams.reach, user, rrh)
-            unit[user, SIGNAL] = signal
-            unit[user, LEVEL] = box.level_high[user] * (1.0 + _WIDENING)
-            unit[user, RATE] = box.rate_high[user] * (1.0 + _WIDENING)
+            unit[SIGNAL, user] = strongest_total(network, beams.reach, box.links, user)
+            unit[LEVEL, user] = box.level_high[user] * (1.0 + WIDENING)
+            unit[RATE, user] = box.rate_high[user] * (1.0 + WIDENING)
             net_weight = ratio.weight[user] - target * least_link_price(
                 box.links, user, ratio.link_power
             )
             layout.user_column[user] = add_column(program, 0.0, 0.0, 1.0)
-            add_column(program, 0.0, box.level_low[user] / unit[user, LEVEL], 1.0)
-            cost = -scale * net_weight * unit[user, RATE]
-            add_column(program, cost, box.rate_low[user] / unit[user, RATE], 1.0)
+            add_column(program, 0.0, box.level_low[user] / unit[LEVEL, user], 1.0)
+            cost = -scale * net_weight * unit[RATE, user] if ratio.utility == WEIGHTED_SUM else 0.0
+            low_share = box.rate_low[user] / unit[RATE, user]
+            add_column(program, cost, low_share, 1.0)
+            if ratio.utility == GEOMETRIC_MEAN and ratio.weight[user] > 0.0:
+                cost = -scale * most * ratio.weight[user] / total_weight(ratio)
+                add_column(program, cost, least_logarithm(low_share), 0.0)
             builder.end_block(program)
     blocks.add_amplifier_columns(program, radio.antenna_start, ratio, beams, scale * target)
+    if ratio.utility != WEIGHTED_SUM:
+        _add_utility(program, ratio, layout, scale, most)
 
     for user in range(users):
         if layout.user_column[user] != ABSENT:
@@ -131,10 +145,34 @@ def build_relaxation(
         if layout.user_column[user] != ABSENT:
             add_term(program, layout.user_column[user] + LEVEL, 1.0)
             layout.level_row[user] = end_row(program, 0.0)
-            end_row(program, 1.0 / unit[user, LEVEL])
-            blocks.add_interference_rows(program, radio, beams, user, 1.0 / unit[user, LEVEL])
+            end_row(program, 1.0 / unit[LEVEL, user])
+            blocks.add_interference_rows(program, radio, beams, user, 1.0 / unit[LEVEL, user])
             builder.end_cone(program)
     blocks.add_power_cones(program, radio, beams)
+
+
+@kernel
+def _add_utility(
+    program: ConeProgram, ratio: Ratio, layout: Layout, scale: float, most: float
+) -> None:
+    """Add the tangents of the logarithms; or a column for the least rate, below each rate."""
+    least = ABSENT
+    if ratio.utility == LEAST and most > 0.0:
+        least = add_column(program, -scale * most, 0.0, 1.0)
+        builder.end_block(program)
+        for sign in (1.0, -1.0):
+            add_term(program, least, sign)
+            end_row(program, 1.0)
+    for user in range(len(ratio.weight)):
+        first, layout.utility_row[user] = layout.user_column[user], ABSENT
+        if first == ABSENT or ratio.weight[user] == 0.0:
+            continue
+        if ratio.utility == GEOMETRIC_MEAN:
+            layout.utility_row[user] = add_logarithm_rows(program, first + RATE, first + LOGARITHM)
+        elif least != ABSENT:
+            add_term(program, first + RATE, ratio.weight[user] * layout.unit[RATE, user] / most)
+            add_term(program, least, -1.0)
+            layout.utility_row[user] = end_row(program, 1e-14)
 
 
 @kernel
@@ -143,10 +181,10 @@ def _add_user_rows(
 ) -> None:
     """Add: the signal is at most what arrives; the four ends of the intervals; and the cuts."""
     first, unit = layout.user_column[user], layout.unit
-    arc, level_high = arc_of(rate_low, unit[user, RATE]), unit[user, LEVEL]
+    arc, level_high = arc_of(rate_low, unit[RATE, user]), unit[LEVEL, user]
     # The signal column stands for v a(r), which may be less than what arrives.
-    strongest = unit[user, SIGNAL]
-    unit[user, SIGNAL] = signal_unit = min(unit[user, SIGNAL], arc.need_high * level_high)
+    strongest = unit[SIGNAL, user]
+    unit[SIGNAL, user] = signal_unit = min(unit[SIGNAL, user], arc.need_high * level_high)
     blocks.add_received(program, radio, layout.beams, user, user, complex(1.0 / signal_unit, 0.0))
     add_term(program, first + SIGNAL, -1.0)
     layout.user_row[user] = end_row(program, 0.0)
@@ -216,7 +254,7 @@ def _add_fronthaul_rows(
         if demand > total > 0.0 and (pool < pools.singles or uses > counted):
             for user in range(len(box.rate_low)):
                 if pools.uses[user] and layout.user_column[user] != ABSENT:
-                    factor = -pools.uses[user] * layout.unit[user, RATE] / min(1.0, total)
+                    factor = -pools.uses[user] * layout.unit[RATE, user] / min(1.0, total)
                     add_term(program, layout.user_column[user] + RATE, factor)
             layout.pool_unit[pool] = min(1.0, total)
             layout.pool_row[pool] = end_row(program, max(1.0, total) * (1.0 + 1e-9))

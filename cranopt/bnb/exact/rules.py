@@ -9,24 +9,27 @@ import numpy as np
 
 from cranopt._compile.jit import implements, inline, kernel
 from cranopt._support.arrays import Floats, Record, new_record
-from cranopt.bnb.box import EDGE, align_flags, least_circuit_power, whole_box
+from cranopt.bnb.box import EDGE, FLAG, Split, align_flags, least_circuit_power, whole_box
+from cranopt.bnb.counts import limit_by_counts, limits_counts
 from cranopt.bnb.exact import reduction
 from cranopt.bnb.exact.box import LevelBox
-from cranopt.bnb.exact.branching import choose_split, split_rrh
+from cranopt.bnb.exact.branching import choose_split, split_rrh, too_many_rrhs
 from cranopt.bnb.exact.cut_ranking import rank_cuts, take_best_cut
 from cranopt.bnb.exact.cut_reduction import apply_cut
 from cranopt.bnb.exact.cuts import RING, Cuts, record_cut
 from cranopt.bnb.exact.reduction import Pools
-from cranopt.bnb.exact.relaxation import Layout, build_relaxation, extent_of
+from cranopt.bnb.exact.relaxation import RATE, WIDENING, Layout, build_relaxation, extent_of
 from cranopt.bnb.exact.solutions import Relaxed, read_solution, solution_at, staleness
+from cranopt.bnb.exact.uplink import Uplink, least_draw, most_needed_rrh
+from cranopt.bnb.exact.utility import LOG_RANGE, limit_by_utility, tangent_of_box, tangent_of_duals
 from cranopt.bnb.rules import DISCARD, SOLVE, SPLIT, Node, absorb, note_split, prepare
 from cranopt.conic.certificate import certified_bound
 from cranopt.formulation.blocks import Extent
 from cranopt.formulation.candidate import restore_feasibility
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
-from cranopt.formulation.objectives import numerator
-from cranopt.model.support import BASIC_ONLY
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, WEIGHTED_SUM, numerator
+from cranopt.model.support import EVERYTHING
 
 # The program's cost is scaled so that the box's largest N is this much.
 _COST_SCALE = 4.0
@@ -48,6 +51,7 @@ _NOTES = np.dtype(
         ("constant", np.float64),  # its part that the program leaves out
         ("least_power", np.float64),
         ("scale", np.float64),  # of the program's cost
+        ("utility", np.float64),  # N at the highest rates
     ],
     align=True,
 )
@@ -66,13 +70,16 @@ class ExactRules(NamedTuple):
     solutions: Relaxed
     notes: Record
     overstated: Floats
+    weight: Floats  # of N, or of a tangent of it
+    has_counts: bool
+    uplink: Uplink
 
 
 class Exact:
     """The method, for the driver."""
 
     name = "cones"
-    support = BASIC_ONLY
+    support = EVERYTHING
     dive_share = 0.1
 
     def allocate(self, job: Job) -> tuple[ExactRules, Node, Extent]:
@@ -87,6 +94,9 @@ class Exact:
             Relaxed.ring(network),
             new_record(_NOTES),
             np.zeros(users),
+            network.ratio.weight.copy(),
+            limits_counts(network),
+            Uplink.allocate(network),
         )
         box = whole_box(LevelBox, network, users)
         box.level_low[:] = 1.0
@@ -111,13 +121,21 @@ def _note_surplus(state: Record, notes: Record, surplus: float) -> bool:
 
 
 @kernel
-def _reduce(
-    network: Network, pools: Pools, reach: Floats, box: LevelBox, state: Record, notes: Record
-) -> bool:
+def _align(rules: ExactRules, box: LevelBox) -> bool:
+    return align_flags(box) and (not rules.has_counts or limit_by_counts(rules.network.counts, box))
+
+
+@kernel
+def _reduce(rules: ExactRules, box: LevelBox, state: Record) -> bool:
     """Shrink the box by its limits. Return False if no design in it is above the target."""
+    network, reach, notes = rules.network, rules.layout.beams.reach, rules.notes
     radio, ratio, target = network.radio, network.ratio, state["target"]
-    if not (align_flags(box) and reduction.limit_by_signals(radio, reach, box)):
+    if not (_align(rules, box) and reduction.limit_by_signals(network, reach, box)):
         return False
+    if ratio.utility != WEIGHTED_SUM:
+        if not (limit_by_utility(network, box, target, state["bound"]) and _align(rules, box)):
+            return False
+        tangent_of_box(ratio, box, rules.weight)
     amplifiers = reduction.least_amplifier_power(radio, ratio, box)
     circuits = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs)
     notes["least_power"] = reduction.least_power(ratio, box, amplifiers)
@@ -125,10 +143,32 @@ def _reduce(
     if notes["surplus"] < math.inf:  # The fronthaul has been looked at already.
         return True
     constant = notes["constant"] - target * amplifiers
-    surplus = reduction.limit_by_fronthaul(pools, network.capacity, ratio, box, target, constant)
+    surplus = reduction.limit_by_fronthaul(
+        rules.pools, network, rules.weight, box, target, constant
+    )
+    if ratio.utility != WEIGHTED_SUM:
+        surplus = min(surplus, constant + numerator(ratio, box.rate_high) * reduction.OUTWARD)
     if surplus > 0.0 and target > 0.0:
         reduction.limit_reach(ratio, surplus / target + amplifiers, reach)
-    return _note_surplus(state, notes, surplus) and align_flags(box)
+    return _note_surplus(state, notes, surplus) and _align(rules, box)
+
+
+@kernel
+def _select_rrhs(rules: ExactRules, box: LevelBox, state: Record) -> int:
+    """Bound the least power by the uplink, and decide an RRH if too many may be awake."""
+    network, notes, target = rules.network, rules.notes, state["target"]
+    budget = notes["constant"] / target if target > 0.0 else math.inf
+    draw = least_draw(network, rules.uplink, box, budget)
+    notes["least_power"] = max(
+        notes["least_power"], reduction.least_power(network.ratio, box, draw)
+    )
+    if not _note_surplus(state, notes, notes["constant"] - target * draw):
+        return DISCARD
+    rrh = most_needed_rrh(network, rules.uplink, box) if too_many_rrhs(network, box) else -1
+    if rrh < 0:
+        return SOLVE
+    note_split(state, Split(FLAG, box.links.size + rrh, 0.0, True))
+    return SPLIT
 
 
 @kernel
@@ -168,7 +208,9 @@ def _splits_unsolved(
     changes = staleness(network.radio.antenna_start, box, relaxed, rules.overstated)
     if changes >= len(_SKIP_ABOVE) or surplus <= _SKIP_ABOVE[changes] * utility:
         return False
-    split = choose_split(network, box, relaxed, rules.overstated, rules.cuts.price, 0.0)
+    split = choose_split(
+        network, box, relaxed, rules.overstated, rules.weight, rules.cuts.price, 0.0
+    )
     splits_rate = split.kind == EDGE and split.where < len(box.rate_low)
     return not splits_rate and note_split(state, split)
 
@@ -204,23 +246,36 @@ def _prepare(rules: ExactRules, node: Node) -> int:
     notes["surplus"] = math.inf
     for rrh in range(len(reach)):
         reach[rrh] = 1.0
-    if not _reduce(network, rules.pools, reach, box, state, notes):
+    if not _reduce(rules, box, state):
         return DISCARD
-    if note_split(state, split_rrh(network.ratio.wake_power, network.radio.link_norm, box)):
+    if len(rules.uplink.power) > 0:
+        verdict = _select_rrhs(rules, box, state)
+        if verdict != SOLVE:
+            return verdict
+    if note_split(state, split_rrh(network, box)):
         return SPLIT
     if not (
-        _use_cuts(rules.cuts, network, reach, box, state, notes)
-        and _reduce(network, rules.pools, reach, box, state, notes)
+        _use_cuts(rules.cuts, network, reach, box, state, notes) and _reduce(rules, box, state)
     ):
         return DISCARD
-    utility = numerator(network.ratio, box.rate_high)
+    notes["utility"] = utility = numerator(network.ratio, box.rate_high)
     if _splits_unsolved(rules, box, state, notes["surplus"], utility):
         return SPLIT
     notes["scale"] = _COST_SCALE / (utility if utility > 0.0 else 1.0)
     build_relaxation(
-        node.program, network, rules.pools, rules.layout, box, state["target"], notes["scale"]
+        node.program,
+        network,
+        rules.pools,
+        rules.layout,
+        box,
+        state["target"],
+        notes["scale"],
+        utility,
     )
     _aim_solver(node, notes, utility)
+    if network.ratio.utility == GEOMETRIC_MEAN:
+        excess = math.log(utility / state["target"]) if state["target"] > 0.0 else math.inf
+        state["cutoff"] = _COST_SCALE * min(excess + 2.0 * WIDENING, LOG_RANGE + 1.0)
     return SOLVE
 
 
@@ -237,33 +292,54 @@ def _cost_of_solution(node: Node) -> float:
     return cost
 
 
+@kernel
+def _surplus_of(rules: ExactRules, least_cost: float) -> float:
+    """Return the bound on the surplus that a bound on the program's cost gives."""
+    notes = rules.notes
+    if rules.network.ratio.utility != GEOMETRIC_MEAN:
+        return notes["constant"] - least_cost / notes["scale"]  # type: ignore[no-any-return]
+    if least_cost > _COST_SCALE * LOG_RANGE * reduction.OUTWARD:  # No point costs this much.
+        return -math.inf
+    share = math.exp(-max(least_cost, 0.0) / _COST_SCALE) * (1.0 + WIDENING) * reduction.OUTWARD
+    return notes["constant"] + notes["utility"] * share  # type: ignore[no-any-return]
+
+
 @implements(absorb, ExactRules)
 def _absorb(rules: ExactRules, node: Node) -> int:
     network, box, state, notes, cuts = rules.network, node.box, node.state, rules.notes, rules.cuts
     least_cost = certified_bound(node.program, node.dual, node.dual_residual)
-    surplus = notes["constant"] - least_cost / notes["scale"]
+    surplus = _surplus_of(rules, least_cost)
     if least_cost == -math.inf:
         for row in range(node.program.used["rows"]):
             node.dual[row] = 0.0
     state["origin"] = cuts.at["count"]
-    place = record_cut(cuts, network, rules.pools, rules.layout, node.dual, notes["scale"])
+    ratio, layout, scale = network.ratio, rules.layout, notes["scale"]
+    if ratio.utility != WEIGHTED_SUM:
+        rows, units = layout.utility_row, layout.unit[RATE]
+        touched = tangent_of_duals(ratio, node.program, rows, units, node.dual, rules.weight)
+        if ratio.utility == GEOMETRIC_MEAN and notes["utility"] > 0.0:
+            scale = _COST_SCALE / touched  # The cost was a logarithm, whose slope is 1 / N.
+    place = record_cut(cuts, network, rules.pools, layout, rules.weight, node.dual, scale)
     if surplus > 0.0:
         reach, target = rules.layout.beams.reach, state["target"]
         surplus = min(
             surplus, apply_cut(cuts, place, network, reach, box, target, notes["constant"])
         )
-    if not (_note_surplus(state, notes, surplus) and align_flags(box)):
+    if not (_note_surplus(state, notes, surplus) and _align(rules, box)):
         return DISCARD
 
     state["failed"] = not abs(_cost_of_solution(node) - least_cost) < _FAILED_SHARE * _COST_SCALE
     relaxed, candidate = solution_at(rules.solutions, place), node.candidate
     read_solution(network.radio, rules.layout, box, node.primal, candidate, relaxed)
     note_split(
-        state, choose_split(network, box, relaxed, relaxed.overstated, cuts.price, notes["surplus"])
+        state,
+        choose_split(
+            network, box, relaxed, relaxed.overstated, rules.weight, cuts.price, notes["surplus"]
+        ),
     )
     overstated = 0.0
     for user in range(len(box.rate_low)):
-        overstated += network.ratio.weight[user] * relaxed.overstated[user]
+        overstated += rules.weight[user] * relaxed.overstated[user]
         candidate.rates[user] = relaxed.rates[user]
         for antenna in range(candidate.beams.shape[1]):
             candidate.beams[user, antenna] = relaxed.beams[user, antenna]

@@ -62,8 +62,8 @@ def read_solution(
     for user in range(len(box.rate_low)):
         first, rate, level = layout.user_column[user], 0.0, 1.0
         if first != ABSENT:
-            rate = primal[first + RATE] * layout.unit[user, RATE]
-            level = primal[first + LEVEL] * layout.unit[user, LEVEL]
+            rate = primal[first + RATE] * layout.unit[RATE, user]
+            level = primal[first + LEVEL] * layout.unit[LEVEL, user]
         rate = min(max(rate, box.rate_low[user]), box.rate_high[user])
         disturbance = 1.0
         for stream in range(len(box.rate_low)):

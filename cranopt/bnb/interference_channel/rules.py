@@ -27,12 +27,14 @@ from cranopt.formulation.candidate import Candidate, restore_feasibility
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
 from cranopt.formulation.objectives import Ratio
-from cranopt.model.support import BASIC_ONLY
+from cranopt.model.support import BASIC, ESTIMATION, FAIRNESS, LIMITS, Support
 
 # Reduction repeats while a sweep leaves at most this share of the bound on the surplus.
 _GOOD_SWEEP = 0.9
 _MOST_SWEEPS = 20
 _AIMING_PASSES = 3
+# No pair exceeds a count of links.
+_TAUGHT = frozenset({"max_rate", "max_links_per_user", "max_users_per_rrh"})
 _WORK_PER_USER, _WORK_PER_PAIR = 500, 10
 
 
@@ -49,7 +51,7 @@ class InterferenceChannel:
     """The method, for the driver. The network must be one that ``is_paired``."""
 
     name = "interference_channel"
-    support = BASIC_ONLY
+    support = Support(BASIC | _TAUGHT, declines=ESTIMATION | FAIRNESS | (LIMITS - _TAUGHT))
     dive_share = 0.1
     solves_programs = False
 
@@ -59,7 +61,7 @@ class InterferenceChannel:
         pairs = Pairs.of(network)
         box = whole_box(PowerBox, network, users)
         box.power_high[:] = OUTWARD
-        box.rate_high[:] = network.capacity[pairs.rrh] * OUTWARD
+        box.rate_high[:] = np.minimum(network.capacity[pairs.rrh], network.max_rate) * OUTWARD
         rules = InterferenceChannelRules(network, pairs, Terms.allocate(users), np.zeros(users))
         no_program = Extent(1, 1, 1, 1, 1, 1)
         # The driver estimates a node's work from the entries.
@@ -109,7 +111,9 @@ def _try_peak(
         if power > 0.0:
             if terms.net_weight[user] > 0.0:
                 sinr = pairs.direct[user] * power / _disturbance(pairs, terms.power, user)
-                rate = max(rate, min(math.log1p(sinr), network.capacity[rrh]))
+                rate = max(
+                    rate, min(math.log1p(sinr), network.capacity[rrh], network.max_rate[user])
+                )
             utility += ratio.weight[user] * rate
             drawn += ratio.wake_power[rrh] + ratio.link_power[rrh] * rate
             drawn += amplifier_draw(ratio, rrh, power)
