@@ -14,6 +14,8 @@ from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
 
 _NARROWEST = 1e-9
 _OVERLOAD = 1.0 + 1e-6
+# For the least rate: beams that miss this share of a rate make levels split, down to this ratio.
+_MET_SHARE, _NARROW_LEVELS = 0.999, 4.0
 # A rate is split only where its interval is this much wider than the level's.
 _LEVEL_PREFERENCE = 4.0
 # A level is cut at this share of its logarithmic width, plus this share of the solution's place.
@@ -163,6 +165,25 @@ def _overuses_links(network: Network, box: LevelBox, relaxed: Relaxed) -> bool:
     return exceeds
 
 
+@inline
+def _meets_low_rates(box: LevelBox, relaxed: Relaxed) -> bool:
+    meets = True
+    for user in range(len(box.rate_low)):
+        meets &= relaxed.achieved[user] >= _MET_SHARE * box.rate_low[user]
+    return meets
+
+
+@kernel
+def _halve_widest_level(box: LevelBox) -> Split:
+    split, widest = Split(NO_SPLIT, 0, 0.0, True), _NARROW_LEVELS
+    for user in range(len(box.rate_low)):
+        low, high = box.level_low[user], box.level_high[user]
+        if box.rate_low[user] > 0.0 and high > widest * low:
+            split = Split(EDGE, len(box.rate_low) + user, math.sqrt(low * high), True)
+            widest = high / low
+    return split
+
+
 @kernel
 def choose_split(
     network: Network,
@@ -179,7 +200,13 @@ def choose_split(
         # With the links decided the problem is quasi-convex, and the levels need no split.
         rate = halve_least_rate(network.ratio, box)
         needs_links = rate.kind == NO_SPLIT or _overuses_links(network, box, relaxed)
-        return link if link.kind != NO_SPLIT and needs_links else rate
+        if link.kind != NO_SPLIT and needs_links:
+            return link
+        # Unless they are so wide that the solver cannot tell whether the lowest rates are met.
+        if _meets_low_rates(box, relaxed) and rate.kind != NO_SPLIT:
+            return rate
+        level = _halve_widest_level(box)
+        return level if level.kind != NO_SPLIT else rate
     interval_score, interval = _best_interval(
         box, relaxed, overstated, network.ratio.utility == GEOMETRIC_MEAN
     )

@@ -97,14 +97,17 @@ def strongest_total(network: Network, reach: Floats, links: Flags, user: int) ->
     return min(total, (fixed + max(0, spare) * best_free) * OUTWARD)
 
 
-@inline
-def _most_leakage(radio: Radio, reach: Floats, rrhs: Flags, user: int) -> float:
-    leakage = 0.0
-    if len(radio.error) > 0:
-        for rrh in range(len(rrhs)):
-            for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
-                leakage += radio.error[user, antenna] * reach[rrh] ** 2 * (rrhs[rrh] != OFF)
-    return leakage
+@kernel
+def _leakage(radio: Radio, reach: Floats, box: LevelBox, user: int) -> tuple[float, float]:
+    """Return the most that a user's errors leak, and the least per unit of its signal's power."""
+    most, ceiling = 0.0, 1e-100
+    for rrh in range(len(box.rrhs)):
+        for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
+            error, channel = radio.error[user, antenna], radio.channel[user, antenna]
+            most += error * reach[rrh] ** 2 * (box.rrhs[rrh] != OFF)
+            if box.links[user, rrh] != OFF:
+                ceiling += (channel.real**2 + channel.imag**2) / max(error, 1e-150)
+    return most, 1.0 / (ceiling * OUTWARD)
 
 
 @kernel
@@ -118,11 +121,15 @@ def limit_by_signals(network: Network, reach: Floats, box: LevelBox) -> bool:
             for stream in range(users):
                 others += stream != user and box.links[stream, rrh] != OFF
             interference += strongest * (others > 0)
-        level = math.sqrt(1.0 + interference**2 + _most_leakage(radio, reach, box.rrhs, user))
+        most_leakage = per_signal = 0.0
+        if len(radio.error) > 0:
+            most_leakage, per_signal = _leakage(radio, reach, box, user)
+        level = math.sqrt(1.0 + interference**2 + most_leakage)
         if box.rate_low[user] > 0.0:
             level = min(level, signal / need(box.rate_low[user]))
         box.level_high[user] = min(box.level_high[user], level * OUTWARD)
-        rate = math.log1p((signal / box.level_low[user]) ** 2)
+        least = max(box.level_low[user] ** 2, 1.0 + per_signal * signal**2)
+        rate = math.log1p(signal**2 / least)
         box.rate_high[user] = min(box.rate_high[user], rate * OUTWARD, network.max_rate[user])
         if box.level_high[user] < box.level_low[user] or box.rate_high[user] < box.rate_low[user]:
             return False

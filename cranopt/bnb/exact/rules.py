@@ -28,7 +28,7 @@ from cranopt.formulation.blocks import Extent
 from cranopt.formulation.candidate import restore_feasibility
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network
-from cranopt.formulation.objectives import GEOMETRIC_MEAN, WEIGHTED_SUM, numerator
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST, WEIGHTED_SUM, numerator
 from cranopt.model.support import EVERYTHING
 
 # The program's cost is scaled so that the box's largest N is this much.
@@ -136,6 +136,7 @@ def _reduce(rules: ExactRules, box: LevelBox, state: Record) -> bool:
         if not (limit_by_utility(network, box, target, state["bound"]) and _align(rules, box)):
             return False
         tangent_of_box(ratio, box, rules.weight)
+        state["bound"] = min(state["bound"], numerator(ratio, box.rate_high) * reduction.OUTWARD)
     amplifiers = reduction.least_amplifier_power(radio, ratio, box)
     circuits = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs)
     notes["least_power"] = reduction.least_power(ratio, box, amplifiers)
@@ -273,6 +274,8 @@ def _prepare(rules: ExactRules, node: Node) -> int:
         utility,
     )
     _aim_solver(node, notes, utility)
+    if network.ratio.utility == LEAST:  # Its levels stay wide, so its rows must hold exactly.
+        state["feasibility"] = _TIGHTEST_ROWS
     if network.ratio.utility == GEOMETRIC_MEAN:
         excess = math.log(utility / state["target"]) if state["target"] > 0.0 else math.inf
         state["cutoff"] = _COST_SCALE * min(excess + 2.0 * WIDENING, LOG_RANGE + 1.0)

@@ -32,12 +32,13 @@ class Relaxed(NamedTuple):
     levels: Floats
     overstated: Floats
     level_width: Floats
+    achieved: Floats
 
     @classmethod
     def ring(cls, network: Network) -> Relaxed:
         """Return an empty solution beside each cut."""
         users, antennas = network.radio.channel.shape
-        return cls(np.zeros((RING, users, antennas), np.complex128), *np.zeros((4, RING, users)))
+        return cls(np.zeros((RING, users, antennas), np.complex128), *np.zeros((5, RING, users)))
 
 
 @inline
@@ -49,6 +50,7 @@ def solution_at(ring: Relaxed, place: int) -> Relaxed:
         ring.levels[place],
         ring.overstated[place],
         ring.level_width[place],
+        ring.achieved[place],
     )
 
 
@@ -68,7 +70,7 @@ def read_solution(
         disturbance = 1.0
         for stream in range(len(box.rate_low)):
             disturbance += work.gain[user, stream]
-        achieved = math.log1p(work.signal[user] / disturbance)
+        relaxed.achieved[user] = achieved = math.log1p(work.signal[user] / disturbance)
         relaxed.rates[user], relaxed.levels[user] = rate, level
         # No relaxation overstates a rate by more than the width of its interval.
         relaxed.overstated[user] = max(0.0, rate - max(achieved, box.rate_low[user]))
