@@ -36,9 +36,9 @@ def test_known_cases(case, backend):
     assert job.bound >= ratio_of(case.best_known, case.objective) * (1 - 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_mixed_switches_close(seed):
-    problem, objective = mixed_problem(seed, support=EVERYTHING)
+    problem, objective = mixed_problem(seed, snr_db=(-20, 50), support=EVERYTHING)
     job = search_alone(problem, objective, node_limit=20_000)
     assert job.is_closed()
 

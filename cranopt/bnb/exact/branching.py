@@ -26,8 +26,6 @@ _WIDTH_SHARE = 1e-4
 # price of its fronthaul; and for what users receive of it, at high and at low rates.
 _LINK_PREFERENCE, _FIRST_LINK_FACTOR, _PRICE_FACTOR = 9.0, 3.0, 3.0
 _RELIANCE_PER_NAT, _LOW_RATE_FACTOR = 0.1, 10.0
-# And for a link that a count may forbid.
-_COUNT_FACTOR = 10.0
 
 
 @inline
@@ -107,7 +105,6 @@ def _best_link(
                 # With more users or more links to fall back on, one link matters less.
                 score = _LINK_PREFERENCE * reliance * stake * (1.0 + _PRICE_FACTOR * relative_price)
                 score /= (users + 2) * usable
-                score *= _COUNT_FACTOR if counted else 1.0
                 if score > best:
                     best, chosen = score, user * rrhs + rrh
     return best, Split(FLAG if chosen >= 0 else NO_SPLIT, chosen, 0.0, True)
