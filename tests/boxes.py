@@ -139,11 +139,11 @@ class Watch:
                 return False
         return True
 
-    def bound_at(self, point):
+    def bound_at(self, point, slack=_ROUNDING):
         """Return the highest bound of a box that holds the point, or -inf."""
         store = self.search.tree.store
         slots = np.append(store.heap[: store.used["heap"]], store.stack[: store.used["stack"]])
-        holding = slots[holds(store.flags[slots], store.edges[slots], point)]
+        holding = slots[holds(store.flags[slots], store.edges[slots], point, slack)]
         return store.bound[holding].max(initial=self.search.counters["abandoned"])
 
     def assert_keeps(self, points):
@@ -165,7 +165,7 @@ class Watch:
             push(store, node, *notes)
 
 
-def holds(flags, edges, point):
+def holds(flags, edges, point, slack=_ROUNDING):
     low, high = np.split(edges, 2, axis=-1)
-    inside = (low <= point.values * (1 + _ROUNDING)) & (point.values * (1 - _ROUNDING) <= high)
+    inside = (low <= point.values * (1 + slack)) & (point.values * (1 - slack) <= high)
     return ((flags == FREE) | (flags == point.flags)).all(axis=-1) & inside.all(axis=-1)

@@ -94,7 +94,7 @@ def test_every_node_from_the_first_box_down_to_a_design(rule_set, seed):
     for target in sorted(target_below(points[0], rng) for _ in range(3)):
         watch.set_target(target)
         for _ in range(15):
-            inside = [point for point in points if watch.bound_at(point) >= point.ratio]
+            inside = [point for point in points if watch.bound_at(point, 0.0) >= point.ratio]
             watch.step()
             watch.assert_keeps([points[0], *inside])
             watch.keep_only_boxes_of(points[0])
