@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -73,12 +74,20 @@ class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-                if _stays_apart(function):
+                if _can_mark_functions() and _stays_apart(function):
                     function.add_function_attribute("noinline")
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         passes = llvm.create_pass_builder(self._codegen._tm, tuning)
         passes.getModulePassManager().run(self._final_module, passes)
+
+
+@cache
+def _can_mark_functions() -> bool:
+    """Older llvmlite, as on Intel Macs, marks a function's result instead, and LLVM then aborts."""
+    module = llvm.parse_assembly("declare i32 @probe()")
+    module.get_function("probe").add_function_attribute("noinline")
+    return "noinline i32" not in str(module)
 
 
 def _stays_apart(function: Any) -> bool:
