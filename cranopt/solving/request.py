@@ -111,7 +111,7 @@ class Request:
                 f"problem must be a Problem, got {type(problem).__name__}; "
                 "wrap the channels in cranopt.Problem(channels, noise_power=..., max_rrh_power=...)"
             )
-        _require_support(self.method, problem, self.objective)
+        require_support(self.method, problem, self.objective)
         _require_start(problem, initial)
         if FORMS[self.objective].counts_power and lacks_rating(
             problem.power, problem.max_antenna_power
@@ -126,7 +126,8 @@ class Request:
         return network
 
 
-def _require_support(method: str, problem: Problem, objective: Objective) -> None:
+def require_support(method: str, problem: Problem, objective: Objective) -> None:
+    """Refuse, by name, what a method has not been taught."""
     if lacking := METHODS[method].support.lacks(problem, objective):
         able = [name for name, each in METHODS.items() if each.support.covers(problem, objective)]
         advice = f"use one of {', '.join(map(repr, able))}" if able else "no method does yet"

@@ -145,22 +145,18 @@ def _checked(
     by_label, goal = labelled(methods), choice("objective", objective, Objective)
     require_size(grid, draws or 1, len(by_label))
     contenders = contenders_of(by_label, goal, arguments)
-    arrays = {each.label: each.beamformers for each in contenders if each.beamformers is not None}
-    draws = draws or min((array.shape[-4] for array in arrays.values()), default=_DEFAULT_DRAWS)
+    lengths = [each.beamformers.shape[-4] for each in contenders if each.beamformers is not None]
+    draws = draws or min(lengths, default=_DEFAULT_DRAWS)
     require_size(grid, draws, len(by_label))
     if own is not None:
         require_finite(own)
     seed = count("seed", seed, least=0)
-    networks, points = problems_of(network, grid, seed if own is None else 0, own)
-    for label, array in arrays.items():
-        for index, point in enumerate(points):
-            problem = networks.problem(point.given, 0, None if own is None else own[0])
-            needed = (len(points), max(draws, array.shape[-4]), *problem.channels.shape)
-            if array.shape != needed[-array.ndim :]:
-                raise ValueError(
-                    f"methods[{label!r}] has the shape {array.shape}, but point {index} needs "
-                    f"[draw, user, rrh, antenna] = {needed[1:]}, or {needed} with the points first"
-                )
+
+    def require_fit(problem: Problem, points: int) -> None:
+        for each in contenders:
+            each.require_fit(problem, points, draws)
+
+    networks, points = problems_of(network, grid, seed if own is None else 0, own, require_fit)
     return Study(networks, points, own, draws, contenders, goal, designs=True, redo=[])
 
 

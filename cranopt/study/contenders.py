@@ -37,6 +37,21 @@ class Contender(NamedTuple):
     description: dict[str, Any]
     beamformers: NDArray[Any] | None = None
 
+    def require_fit(self, problem: Problem, points: int, draws: int) -> None:
+        """Refuse a method that would fail on every problem like this one."""
+        if self.beamformers is not None:
+            shape = self.beamformers.shape
+            needed = (points, max(draws, shape[-4]), *problem.channels.shape)
+            if shape != needed[-len(shape) :]:
+                raise ValueError(
+                    f"methods[{self.label!r}] has the shape {shape}, but the study needs [draw, "
+                    f"user, rrh, antenna] = {needed[1:]}, or {needed} with the points first"
+                )
+        elif not isinstance(self.how, OwnMethod):
+            from cranopt.solving.request import require_support
+
+            require_support(self.how.method, problem, self.how.objective)
+
 
 def labelled(methods: Methods) -> dict[str, Any]:
     """Return the methods by label, in whichever form they were given."""

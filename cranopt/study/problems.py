@@ -1,5 +1,6 @@
 """The problems that a call of `sweep` asks for, checked before anything is stored or solved."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,9 +36,16 @@ class Point(NamedTuple):
 
 
 def problems_of(
-    network: object, grid: Grid | None, seed: int, channels: NDArray[Any] | None
+    network: object,
+    grid: Grid | None,
+    seed: int,
+    channels: NDArray[Any] | None,
+    require_fit: Callable[[Problem, int], None],
 ) -> tuple[Networks, list[Point]]:
-    """Return what the points share, and the points. The first draw of each has been built."""
+    """Return what the points share, and the points.
+
+    The first draw of each is built, and given to `require_fit` with the number of points.
+    """
     scenario, given = scenario_of(network, has_channels=channels is not None)
     listed = grid_points(grid)
     if scenario == FUNCTION:
@@ -51,7 +59,9 @@ def problems_of(
                 f"every point of grid must set the same names, got {list(points[0].values)} and "
                 f"{list(point.values)}"
             )
-        if _first_draw(networks, point, channels).rate_unit != networks.shared["rate_unit"]:
+        problem = _first_draw(networks, point, channels)
+        require_fit(problem, len(points))
+        if problem.rate_unit != networks.shared["rate_unit"]:
             raise ValueError(
                 "grid cannot vary rate_unit, as rows share one unit; set it in network"
             )

@@ -44,6 +44,12 @@ def test_every_argument_is_solved_stored_and_resumed(objective, in_grid, tmp_pat
         assert np.array_equal(labels[name][1] if by_draw else labels[name], value)
 
 
+def test_a_method_that_does_not_take_an_argument_is_refused_before_the_study(tmp_path):
+    with pytest.raises(ValueError, match="'l0' does not handle max_active_rrhs"):
+        study(grid={"max_active_rrhs": [None, 1]}, methods=["l0"], store=tmp_path / "s")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_new_argument_changes_the_study_unless_it_is_the_default(tmp_path):
     study(store=tmp_path / "s")
     assert study(NETWORK | {"max_rate": math.inf, "prelog": 1}, store=tmp_path / "s").reused == 16
