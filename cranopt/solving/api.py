@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.sizes import usable_threads
 from cranopt.bnb.interference_channel.pairs import is_paired
-from cranopt.bounds import cheap, diagnosis, separation, silence
+from cranopt.bounds import cheap, diagnosis, max_min, separation, silence
 from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
@@ -237,6 +237,8 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
             job.tighten(
                 max(floor, silent, cheap.cheap_bound(network, job.time_limit, job.stop_reason))
             )
+        if wanted and max_min.SUPPORT.covers(problem, objective) and not job.is_closed():
+            max_min.bound_least_rate(job, proves=proves)
 
 
 def _look_for_inseparable_users(job: Job) -> None:

@@ -12,7 +12,7 @@ from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.bnb.ladder import rungs
 from cranopt.bnb.sideline import Sideline
-from cranopt.bounds import cheap, diagnosis, separation, silence
+from cranopt.bounds import cheap, diagnosis, max_min, separation, silence
 from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
 from cranopt.formulation.method import Method
@@ -112,6 +112,7 @@ SOURCES = {
     "inseparable users": separation.SUPPORT,
     "silent design": silence.SUPPORT,
     "cheap bound": cheap.SUPPORT,
+    "balanced uplink": max_min.SUPPORT,
     "cone search": Exact.support,
     "interference channel": InterferenceChannel.support,
     "ladder": rungs.SUPPORT,

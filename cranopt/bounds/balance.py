@@ -1,0 +1,146 @@
+"""The largest t at which every user can have the rate max(floor, t share), by prices alone.
+
+Give each user an uplink power lam, and the limits the prices of `power_prices`, with the errors'
+sum_k lam[k] error[k, n] added to D. If sum lam exceeds the sum of the prices, then no design gives
+every user the SINR that it has in this uplink. Each step so bounds t, and its receivers are the
+beams of a design. The two meet, unless the fronthaul or a count binds: both are left out here.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._support.arrays import Complexes, Floats
+from cranopt.bounds.power_prices import first_prices, usage_of
+from cranopt.bounds.receivers import best_receivers, groups_of, work_of
+from cranopt.formulation.network import OFF, Network
+
+_OUTWARD = 1.0 + 1e-10
+# A floor is aimed at from this share below, since only a rate below it counts in the proof.
+_FLOOR_SHARE = 1.0 - 1e-5
+# A price is multiplied by its limit's load to a power. That power starts at the first value, grows
+# while the load stays on one side of the others, and shrinks when it crosses.
+_FIRST_EXPONENT, _MOST_EXPONENT, _GROWTH, _SHRINKAGE = 0.7, 100.0, 1.3, 0.5
+# The most that one step changes the logarithm of a price, and of an uplink power.
+_PRICE_STEP, _POWER_STEP = 1.5, 2.0
+# No step aims at less than this share of a rate.
+_LEAST_SHARE = 1e-3
+# As a share of its first value: keeps D positive, and lets a price come back.
+_LEAST_PRICE = 1e-9
+
+
+class Step(NamedTuple):
+    """No design has a t above ``bound``, and none exists if that is -inf.
+
+    ``beams`` [user, antenna] meet the limits on power, and reach about ``value``.
+    """
+
+    bound: float
+    value: float
+    beams: Complexes
+
+
+class Balance:
+    """The search for t on one network. It yields steps for as long as the arithmetic holds."""
+
+    def __init__(self, network: Network, share: Floats, floor: Floats) -> None:
+        radio, limits = network.radio, network.radio.limits
+        self._served = served = np.flatnonzero((share > 0.0) | (floor > 0.0))
+        self._share, self._floor, self._shape = share[served], floor[served], radio.channel.shape
+        self._rows = np.concatenate((radio.channel[served], limits.rows))
+        self._error = radio.error[served] if len(radio.error) else None
+        usable = np.repeat(network.links[served] != OFF, np.diff(radio.antenna_start), axis=1)
+        self._groups = groups_of(usable)
+        self._alone = (abs(radio.channel[served]) ** 2 * usable).sum(axis=1)
+        self._usage = usage_of(radio)
+        # [limit, row]: 1 where a row belongs to a protected receiver
+        self._owner = np.repeat(np.eye(len(self._usage)), np.diff(limits.row_start), axis=1)
+        self.step_work = 1.0 + work_of(self._groups, len(self._rows))
+
+    def __iter__(self) -> Iterator[Step]:
+        if self._share.any() and self._alone.all():
+            with suppress(np.linalg.LinAlgError):
+                yield from self._steps()
+
+    def _steps(self) -> Iterator[Step]:
+        (users,), antennas = self._served.shape, self._shape[1]
+        prices = np.concatenate(first_prices(self._usage, 1.0))
+        least = _LEAST_PRICE * prices
+        exponent, last = np.full(len(prices), _FIRST_EXPONENT), np.zeros(len(prices))
+        uplink, receivers = 1.0 / self._alone, np.zeros((antennas, users), np.complex128)
+        bound = math.inf
+        while True:
+            uplink *= _OUTWARD * prices.sum() / uplink.sum()
+            diagonal = prices[:antennas] + prices[antennas:] @ self._usage
+            if self._error is not None:
+                diagonal += uplink @ self._error
+            row_prices = np.concatenate((uplink, prices[antennas:] @ self._owner))
+            whitening = diagonal**-0.5
+            scaled = self._rows * np.sqrt(row_prices)[:, None] * whitening
+            sinr = best_receivers(scaled, self._groups, receivers)
+            if not np.isfinite(sinr).all():
+                return
+            rates = np.log1p(sinr)
+            bound = min(bound, self._highest(rates * _OUTWARD))
+
+            beams = receivers * whitening[:, None]
+            squares, gain = abs(beams) ** 2, abs(self._rows @ beams) ** 2
+            system = -gain[:users]
+            signal = gain.diagonal().copy()
+            system.flat[:: users + 1] = signal / sinr
+            if self._error is not None:
+                system -= self._error @ squares
+            inverse = np.linalg.inv(system)
+            power = inverse.sum(axis=1)
+            if not power.min() > 0.0:
+                yield Step(bound, 0.0, np.zeros(self._shape, np.complex128))
+                return
+            radiated = squares @ power
+            shared = self._usage @ radiated + self._owner @ (gain[users:] @ power)
+            load = np.concatenate((radiated, shared))
+            excess = load.max()
+            # Scaling all powers down by the excess raises the noise by as much.
+            needed = signal * power / sinr
+            reached = np.log1p(sinr * needed / (needed + (excess - 1.0)))
+            all_beams = np.zeros(self._shape, np.complex128)
+            all_beams[self._served] = (beams * np.sqrt(power / excess)).T
+            yield Step(bound, self._lowest(reached), all_beams)
+
+            change = self._rebalancing(rates, sinr, needed * uplink)
+            step = (change * signal / sinr * uplink) @ inverse / uplink
+            uplink *= np.exp(np.clip(step, -_POWER_STEP, _POWER_STEP))
+            side = np.log(np.maximum(load, 1e-30))
+            exponent *= np.where(side * last > 0.0, _GROWTH, _SHRINKAGE)
+            exponent, last = np.clip(exponent, _FIRST_EXPONENT, _MOST_EXPONENT), side
+            prices *= np.exp(np.clip(exponent * side, -_PRICE_STEP, _PRICE_STEP))
+            prices = np.maximum(prices / prices.sum(), least)
+
+    def _highest(self, rates: Floats) -> float:
+        """Return the least t whose demands are all at least these rates; -inf if the floors are."""
+        above = rates > self._floor
+        if not self._share[above].all():
+            return math.inf
+        return float((rates[above] / self._share[above]).max(initial=-math.inf))
+
+    def _lowest(self, rates: Floats) -> float:
+        return 1.0 / float((self._share / rates).max())
+
+    def _rebalancing(self, rates: Floats, sinr: Floats, cost: Floats) -> Floats:
+        """Return the changes of log SINR that balance the rates, at the same total power."""
+        floor = _FLOOR_SHARE * self._floor
+        per_rate = cost * (1.0 + sinr) / sinr
+        rising = self._share > 0.0
+        while True:
+            spare = per_rate @ np.where(rising, rates, rates - floor)
+            wanted = self._share * max(float(spare / (per_rate @ (self._share * rising))), 0.0)
+            held = rising & (wanted < floor)
+            rising &= ~held
+            if not (held.any() and rising.any()):
+                break
+        change: Floats = np.log(
+            np.expm1(np.maximum(np.maximum(wanted, floor), _LEAST_SHARE * rates)) / sinr
+        )
+        return change - float(cost @ change / cost.sum())

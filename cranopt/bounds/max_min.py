@@ -1,0 +1,47 @@
+"""Bound the least rate by `balance`, which also finds the best design where it is tight."""
+
+import math
+from itertools import islice
+
+import numpy as np
+
+from cranopt.bounds.balance import Balance, Step
+from cranopt.formulation.candidate import Candidate, restore_candidate
+from cranopt.formulation.job import Job
+from cranopt.model.support import EVERYTHING, Support
+
+_OTHER_OBJECTIVES = frozenset({"energy_efficiency", "sum_rate", "min_power", "proportional_fair"})
+SUPPORT = Support(EVERYTHING.handles - _OTHER_OBJECTIVES, declines=_OTHER_OBJECTIVES)
+_MOST_STEPS = 200
+# The steps aim at these shares of the gap in turn, since meeting minimum rates costs the design.
+_GAP_SHARES = (0.98, 0.1, 0.01)
+# They take this share of a time limit at a slow speed; and for a bound alone, at most this work.
+_TIME_SHARE, _WORK_PER_SECOND, _MOST_WORK = 0.5, 4e9, 2e10
+
+
+def bound_least_rate(job: Job, *, proves: bool) -> None:
+    """Tighten the job's bound. A method that ``proves`` gets the design, and "infeasible", too."""
+    network, weight = job.network, job.network.ratio.weight
+    share = np.divide(1.0, weight, out=np.zeros_like(weight), where=weight > 0.0)
+    balance = Balance(network, share, network.min_rate)
+    work = min(_TIME_SHARE * _WORK_PER_SECOND * job.time_limit, math.inf if proves else _MOST_WORK)
+    steps = islice(balance, int(min(_MOST_STEPS, work / balance.step_work)))
+    for gap_share in _GAP_SHARES if proves and network.min_rate.any() else _GAP_SHARES[:1]:
+        best: Step | None = None
+        for step in steps:
+            job.tighten(max(step.bound, -math.inf if proves else 0.0))
+            if best is None or step.value > best.value:
+                best = step
+            if best.value * (1.0 + gap_share * job.rel_gap) >= job.bound or job.stop_reason():
+                break
+        if not proves or best is None or job.is_closed():
+            return
+        candidate = Candidate.allocate(network)
+        candidate.beams[:], candidate.rates[:] = (
+            best.beams,
+            np.maximum(share * best.value, network.min_rate),
+        )
+        if restore_candidate(network, candidate, 0.0) > job.value:
+            job.offer(candidate)
+        if job.is_closed() or job.stop_reason():
+            return
