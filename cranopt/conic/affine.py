@@ -10,6 +10,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
+from functools import partial
 from operator import length_hint
 from typing import Any
 
@@ -55,10 +56,11 @@ class Affine:
 
     def sum(self, axis: int | tuple[int, ...] | None = None) -> Affine:
         """Add up along these axes, or all."""
-        constant, every = self._constant.sum(axis), np.arange(len(self.shape))
-        summed = every if axis is None else every[np.atleast_1d(np.array(axis, int))]
-        order = (*(each for each in every if each not in summed), *summed, len(every))
-        shape = (*constant.shape, math.prod(self._forms.shape[each] for each in (*summed, -1)))
+        constant, every = self._constant.sum(axis), range(len(self.shape))
+        given = every if axis is None else axis if isinstance(axis, tuple) else (axis,)
+        summed = [*(every[each] for each in given), len(every)]
+        order = [each for each in every if each not in summed] + summed
+        shape = (*constant.shape, math.prod(self._forms.shape[each] for each in summed))
         forms, factors = self._forms.transpose(order), self._factors.transpose(order)
         return Affine(self._owner, forms.reshape(shape), factors.reshape(shape), constant)
 
@@ -75,7 +77,7 @@ class Affine:
         return Affine(self._owner, self._forms[key], self._factors[key], constant)
 
     def __iter__(self) -> Iterator[Affine]:
-        return (self[index] for index in range(len(self._constant)))
+        return map(partial(Affine, self._owner), self._forms, self._factors, self._constant)
 
     def __add__(self, other: Affine | ArrayLike) -> Affine:
         return self._plus(other, subtract=False)

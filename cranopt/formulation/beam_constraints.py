@@ -58,8 +58,7 @@ def sinr_cones(owner: object, users: int, tails: Part, levels: Affine | ArrayLik
     heads = real_rows(owner, "levels", as_affine(owner, levels, (users,)))
     if heads.shape != (users,):
         raise ValueError(f"levels must have one value per user ({users}), got shape {heads.shape}")
-    # The linear row is implied. It keeps the level's block of the Newton matrix sound.
-    return [Part(heads, users), tails, Part(heads - 1.0, LINEAR)]
+    return [Part(heads, users), tails]
 
 
 def user_indices(users: ArrayLike | None, count: int) -> Integers:

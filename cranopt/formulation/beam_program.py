@@ -240,9 +240,9 @@ def _checked(problem: Problem) -> Problem:
 def _limit(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if np.shape(value) not in ((), shape):
         raise ValueError(f"{name} must be a number or of shape {shape}, got {np.shape(value)}")
-    limit = reals(name, value) + np.zeros(shape)
-    require_finite(name, np.atleast_1d(limit), "; a wide limit will do, but weakens the bound")
-    return limit
+    limit = reals(name, value)
+    require_finite(name, limit.ravel(), "; a wide limit will do, but weakens the bound")
+    return np.full(shape, limit)
 
 
 def compile_builder() -> None:
