@@ -1,164 +1,125 @@
 """Set up the link search, give it a budget, and drive it from Python."""
 
 import math
-from dataclasses import dataclass
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
 
-import numpy as np
-
-from cranopt._support.arrays import new_record
-from cranopt.formulation.candidate import Candidate
+from cranopt._support.arrays import Bools, Floats
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import OFF, ON, Network, nats_per_rate
-from cranopt.local.fast import search
-from cranopt.local.fast.fixed import KEEP, FixedLinks
-from cranopt.local.fast.point import SCORE, Point
-from cranopt.local.fast.ranking import Options
-from cranopt.local.fast.search import LinkSearch
+from cranopt.formulation.network import Network, nats_per_rate
+from cranopt.local.fast.algebra import ABANDONED, WORK
+from cranopt.local.fast.memory import Memory
+from cranopt.local.fast.plan import search_budget
+from cranopt.local.fast.search import advance
+from cranopt.local.fast.state import LinkSearch
 from cranopt.model.result import Cause, Termination
-from cranopt.model.support import BASIC_ONLY
+from cranopt.model.support import EVERYTHING
 
-SUPPORT = BASIC_ONLY
+__all__ = ["SUPPORT", "Refiner", "search_budget", "search_links"]
+
+SUPPORT = EVERYTHING
 # About 20 ms, after which Python gets to see signals and the clock.
 _SLICE_WORK = 5e7
+_POLL_SECONDS = 0.02
+# From this product of sources^2 and antennas on, one step may outlast a slice.
+_LONG_STEP = 1e5
+# A search that is stopped without a design gets this long to finish the one in hand.
+_LAST_CHANCE_SECONDS = 0.15
 _GRACE = 1e7
-# A user's links have at most this many antennas, unless the links are given.
-_MOST_ANTENNAS = 64
-# The share of the budget that a solve gets after no change at all.
-_LEAST_SHARE = 0.05
-
-
-@dataclass
-class _Memory:
-    """The search's arrays, and the network that they last served."""
-
-    network: Network
-    solver: FixedLinks
-    search: LinkSearch
-    candidate: Candidate
+# Until there is a design, the search may take this many budgets.
+_OVERTIME = 20.0
 
 
 def search_links(job: Job, effort: float) -> Termination:
     """Search until the budget is spent, handing each better design to the job."""
-    memory, share = _recall(job)
-    solver, state = memory.solver, memory.search.state
-    _set_scales(job.network, solver)
-    state["budget"] = share * effort * search_budget(job.network)
+    memory = Memory() if job.memory is None else job.memory.setdefault("fast", Memory())
+    search, share = memory.recall(job.network)
+    state, is_warm = search.state, search.state["starts"] == 0
+    if job.initial is not None and job.initial.rates.max() > 0.0 and not state["is_given"]:
+        memory.start_from(job.initial.links, job.initial.rates * nats_per_rate(job.problem))
+    state["budget"] = budget = share * effort * search_budget(job.network)
+    state["overtime"] = budget if is_warm else _OVERTIME * budget
     state["grace"] = share * effort * _GRACE
-    reason = None
+    reason = _drive(job, memory, search)
+    if is_warm and not (reason or state["best"] > 0.0):
+        return search_links(job, effort)  # The last design led nowhere, so this is from cold.
+    job.cause = None if reason else Cause.BUDGET_SPENT
+    return reason or Termination.CONVERGED
+
+
+class Refiner:
+    """Descends from given links and rates, such as those of a relaxation, and keeps its arrays."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._memory = job, Memory()
+
+    def refine(self, links: Bools, rates: Floats, operations: float = 0.0) -> None:
+        """Offer the job the end of one descent, or the best of those that ``operations`` allow."""
+        search = self._memory.rewind(self._job.network)
+        self._memory.start_from(links, rates)
+        state = search.state
+        state["budget"] = state["overtime"] = operations or search_budget(self._job.network)
+        state["most_descents"] = 0 if operations else 1
+        _drive(self._job, self._memory, search, reports=False)
+
+
+def _drive(
+    job: Job, memory: Memory, search: LinkSearch, *, reports: bool = True
+) -> Termination | None:
+    """Run the search in slices. Return why it had to stop, if it did."""
+    state, channels = search.state, search.solver.channels
+    meter, sources, antennas = channels.meter, len(search.solver.gram.power), len(channels.diagonal)
+    run_slice = _slice_on_thread if sources**2 * antennas > _LONG_STEP else _slice_here
+    stop = _Stop(job)
     while True:
-        state["pause_at"] = solver.receiver.work[0] + _SLICE_WORK
-        finished = search.advance(job.network, solver, memory.search, memory.candidate)
-        if state["unseen_best"]:
-            job.offer(memory.search.design)
-            state["unseen_best"] = False
-        job.report(job.nodes)
-        reason = reason or job.stop_reason()
-        if finished or (reason and job.value > 0.0):
-            job.cause = None if reason else Cause.BUDGET_SPENT
-            return reason or Termination.CONVERGED
-        if reason:
+        state["pause_at"] = meter[WORK] + _SLICE_WORK
+        finished = run_slice(job.network, search, stop)
+        if meter[ABANDONED]:
+            memory.forget()
+            return stop.reason
+        if state["unseen_design"]:
+            state["unseen_design"] = False
+            job.offer(search.design)
+        if reports:
+            job.report(job.nodes)
+        if stop.is_due() or finished or (state["best"] > 0.0 and job.is_closed()):
+            if state["best"] > 0.0 and (job.prices is None or state["best"] > 0.999 * job.value):
+                job.prices = memory.dual_prices()
+            return stop.reason
+        if stop.reason:
             # There is no design to return yet, so the descent in hand is polished as it stands.
-            state["budget"] = state["grace"] = 0.0
+            state["budget"] = state["overtime"] = state["grace"] = 0.0
 
 
-def search_budget(network: Network) -> float:
-    """Return the operations of a search at an effort of 1."""
-    users, rrhs = network.links.shape
-    budget = 2e6 * users * max(users, rrhs) * max(1.0, math.sqrt(users / 14))
-    if users <= 4:  # So few users have few local optima.
-        budget = 1.25e6 * max(1.0, np.count_nonzero(network.links != OFF) / users)
-    return float(budget) * (0.2 if (network.links == ON).any() else 1.0)
+class _Stop:
+    """Why the search must stop, and whether it has had its last chance to find a design."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._deadline = job, math.inf
+        self.reason: Termination | None = None
+
+    def is_due(self) -> bool:
+        if self.reason is None:
+            self.reason = self._job.stop_reason()
+            self._deadline = time.perf_counter() + _LAST_CHANCE_SECONDS
+        has_design = self._job.value > 0.0
+        return self.reason is not None and (has_design or time.perf_counter() > self._deadline)
 
 
-def _set_scales(network: Network, solver: FixedLinks) -> None:
-    alone = math.log1p(network.radio.link_sum.sum(axis=1).max() ** 2)
-    weight, scales = network.ratio.weight.max(), solver.scales
-    rate = min(1.0, alone, network.capacity.max(), 1.0 if weight else network.min_rate.max())
-    scales["rate"] = max(rate, 1e-100)
-    scales["worth"] = weight or 1.0 / network.min_rate.sum()
-    scales["penalty"], scales["power_aim"] = 20.0 * scales["worth"], 1.0
-    # A small minimum rate can cost as much to reach as a large one.
-    needs = network.min_rate
-    solver.step.urgency[:] = np.clip(rate / np.where(needs > 0.0, needs, math.inf), 1.0, 1e6)
+def _slice_here(network: Network, search: LinkSearch, _stop: _Stop) -> bool:
+    return advance(network, search)
 
 
-def _recall(job: Job) -> tuple[_Memory, float]:
-    """Return memory that is ready to search, and the share of a full budget that it needs."""
-    network, memory = job.network, (job.memory or {}).get("fast")
-    if memory is None or not _can_resume(memory, network):
-        memory = _allocate(job)
-        if job.memory is not None:
-            job.memory["fast"] = memory
-        return memory, 1.0
-
-    share = min(1.0, _LEAST_SHARE + 3.0 * _change(memory.network, network))
-    memory.network, links = network, memory.search
-    memory.solver.receiver.tune_to(network.radio.channel)
-    memory.solver.wanted[:] = KEEP
-    links.options.by_strength[:] = np.argsort(-network.radio.link_norm, axis=1, kind="stable")
-    links.trial.links[:], links.trial.values[:] = links.best.links, links.best.values
-    _rewind(memory, search.RESUME, len(links.start_links) if share < 1.0 else -1)
-    return memory, share
-
-
-def _can_resume(memory: _Memory, network: Network) -> bool:
-    return bool(
-        memory.search.state["best"] > 0.0
-        and np.array_equal(memory.network.links, network.links)
-        and np.array_equal(memory.network.radio.antenna_start, network.radio.antenna_start)
-    )
-
-
-def _change(old: Network, new: Network) -> float:
-    """Return the root-mean-square relative change of the channels; 1 for any other change."""
-    pairs = zip(
-        *(
-            (*each.ratio, each.capacity, each.min_rate, each.radio.amplitude_limit)
-            for each in (old, new)
-        ),
-        strict=True,
-    )
-    if not all(np.array_equal(before, after) for before, after in pairs):
-        return 1.0
-    moved = (np.abs(new.radio.channel - old.radio.channel) ** 2).sum(axis=1)
-    return math.sqrt((moved / ((old.radio.link_norm**2).sum(axis=1) + 1e-300)).mean())
-
-
-def _allocate(job: Job) -> _Memory:
-    network, (users, rrhs) = job.network, job.network.links.shape
-    sizes, usable = np.diff(network.radio.antenna_start), network.links != OFF
-    given = network.links == ON
-    if job.initial is not None:
-        given |= job.initial.links & usable
-    most = min((usable @ sizes).max(), max(_MOST_ANTENNAS, 2 * sizes.max()))
-    solver = FixedLinks.allocate(network, int(max(1, most, (given @ sizes).max())))
-    enough = min(rrhs, math.ceil(min(2 * users, 16) * rrhs / sizes.sum()))
-    links = LinkSearch(
-        state=new_record(search.STATE),
-        start_links=np.array(list(dict.fromkeys([min(enough, 4), min(enough, 2), enough, 1]))),
-        neediest=np.argsort(-network.min_rate, kind="stable"),
-        seen=np.zeros(1021 if users * rrhs <= 12 else 8191, np.int64),
-        switch_gain=np.zeros(rrhs),
-        options=Options.allocate(network),
-        trial=Point.allocate(network),
-        current=Point.allocate(network),
-        anchor=Point.allocate(network),
-        best=Point.allocate(network),
-        design=Candidate.allocate(network),
-    )
-    links.state["seed"] = 12345
-    memory = _Memory(network, solver, links, Candidate.allocate(network))
-    _rewind(memory, search.BEGIN, 0)
-    if job.initial is not None and job.initial.rates.max() > 0.0:
-        links.trial.links[:] = given
-        solver.wanted[:] = np.clip(job.initial.rates * nats_per_rate(job.problem), 0.0, 50.0)
-        links.state["descents"] = -1
-    return memory
-
-
-def _rewind(memory: _Memory, phase: int, descents: int) -> None:
-    links, state = memory.search, memory.search.state
-    state["phase"], state["descents"] = phase, descents
-    state["best"], state["best_score"] = -math.inf, search.NO_SCORE
-    links.anchor.totals[SCORE], links.seen[:] = search.NO_SCORE, 0
-    memory.solver.receiver.work[0] = 0.0
+def _slice_on_thread(network: Network, search: LinkSearch, stop: _Stop) -> bool:
+    """Run a slice while this thread watches the clock and signals, and abandon it when due."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(advance, network, search)
+    try:
+        while not wait([future], _POLL_SECONDS).done:
+            if stop.is_due():
+                break
+    finally:
+        # The thread is not awaited: it sees the flag within a loop, and its arrays are given up.
+        search.solver.channels.meter[ABANDONED] = not future.done()
+        pool.shutdown(wait=False)
+    return not search.solver.channels.meter[ABANDONED] and future.result()

@@ -1,80 +1,87 @@
-"""Carry a step on the rates over to the powers: those of the antennas, and of the uplink."""
+"""Carry a step d on the rates over to the powers: those of the antennas, and of the uplink.
+
+Each power follows its own SINR exactly. The feedback through interference, E d - s d in the
+logarithm, stays linear as in the step's own model: where interference limits the rates E is large,
+and would magnify any difference between the two.
+"""
 
 import math
 from typing import NamedTuple
 
 from cranopt._compile.jit import kernel
 from cranopt._support.arrays import Floats
+from cranopt.local.fast.algebra import combine_rows, dot
 from cranopt.local.fast.point import Point
+from cranopt.local.fast.prices import Limits, Prices, adopt_prices
 from cranopt.local.fast.uplink import LEAST_SINR, Uplink
 
 # The most that one step's interference moves the logarithm of a power.
-_MOST_ECHO = 1.5
+_MOST_FEEDBACK = 1.5
 
 
 class Motion(NamedTuple):
-    """Per user: the factor on its SINR, that factor's logarithm, and two partial results."""
+    """Per user: the factor on its SINR, the feedback and its cause, and its unit beam's price."""
 
     growth: Floats
-    log_growth: Floats
-    push: Floats
-    echo: Floats
+    cause: Floats
+    feedback: Floats
+    repricing: Floats
+    price_before: Floats
+    price_after: Floats
 
 
 @kernel
 def expect_powers(
-    uplink: Uplink, rates: Floats, point: Point, motion: Motion, expected: Floats
+    uplink: Uplink, change: Floats, point: Point, motion: Motion, prices: Prices
 ) -> None:
-    """Note how each SINR grows to reach ``rates``, and what the antennas will then radiate."""
-    users, antennas = uplink.beams.shape
+    """Note how each SINR grows with this change of the rates, and what will then be radiated."""
+    users = len(uplink.leak)
     for user in range(users):
-        motion.growth[user] = motion.log_growth[user] = motion.push[user] = 0.0
+        motion.cause[user] = uplink.gradient[user] * change[user]
+    combine_rows(motion.cause, uplink.response, users, motion.feedback)
+    for user in range(users):
+        motion.growth[user] = prices.signal_power[user] = 0.0
         if uplink.gain[user] > 0.0:
-            sinr = max(math.expm1(rates[user]), LEAST_SINR)
+            sinr = max(math.expm1(point.rates[user] + change[user]), LEAST_SINR)
             motion.growth[user] = sinr / (uplink.gain[user] * point.uplink_power[user])
-            # A user who falls silent lowers the others' powers by its share, not without limit.
-            motion.log_growth[user] = max(math.log(motion.growth[user]), -2.0)
-    for antenna in range(antennas):
-        expected[antenna] = 0.0
-    for user in range(users):
-        if uplink.gain[user] > 0.0:
-            echo = 0.0
-            for other in range(users):
-                echo += (
-                    uplink.response[other, user] * point.marginal[other] * motion.log_growth[other]
-                )
-            echo = min(
-                max(echo / uplink.gradient[user] - motion.log_growth[user], -_MOST_ECHO), _MOST_ECHO
-            )
-            signal = uplink.signal_power[user] * motion.growth[user] * math.exp(echo)
-            for antenna in range(antennas):
-                beam = uplink.beams[user, antenna]
-                expected[antenna] += signal * (beam.real**2 + beam.imag**2)
+            feedback = motion.feedback[user] / uplink.gradient[user]
+            feedback = min(max(feedback, -_MOST_FEEDBACK), _MOST_FEEDBACK)
+            growth = motion.growth[user] * math.exp(feedback)
+            prices.signal_power[user] = uplink.signal_power[user] * growth
+    for antenna in range(len(prices.radiated)):
+        prices.radiated[antenna] = dot(prices.signal_power, uplink.square[antenna])
 
 
 @kernel
-def move_uplink(uplink: Uplink, point: Point, motion: Motion, previous_price: Floats) -> None:
-    """Move the uplink powers to where they give the new rates at the new prices."""
-    (users, antennas), largest, rise, fall = uplink.beams.shape, 1e-300, 0.0, 0.0
+def _price_beams(uplink: Uplink, point: Point, price: Floats) -> None:
+    """Write the priced power of each unit beam."""
+    combine_rows(point.antenna_price, uplink.square, len(uplink.square), price)
+    users, sources = uplink.leak.shape
+    for source in range(users, sources):
+        if point.uplink_power[source] > 0.0:
+            for user in range(users):
+                price[user] += point.uplink_power[source] * uplink.leak[user, source]
+
+
+@kernel
+def move_point(
+    uplink: Uplink, limits: Limits, prices: Prices, point: Point, change: Floats, motion: Motion
+) -> None:
+    """Adopt the next prices, and move the uplink powers to where they give the new rates."""
+    users, largest, rise, fall = len(uplink.leak), 1e-300, 0.0, 0.0
+    _price_beams(uplink, point, motion.price_before)
+    adopt_prices(limits, prices, point)
+    _price_beams(uplink, point, motion.price_after)
     for user in range(users):
+        motion.cause[user] = motion.repricing[user] = 0.0
         if uplink.gain[user] > 0.0:
-            before = after = 0.0
-            for antenna in range(antennas):
-                square = (
-                    uplink.beams[user, antenna].real ** 2 + uplink.beams[user, antenna].imag ** 2
-                )
-                before += square * previous_price[antenna]
-                after += square * point.antenna_price[antenna]
-            repricing, noise_share = math.log(after / before), uplink.gain[user] * before
+            repricing = math.log(motion.price_after[user] / motion.price_before[user])
             rise, fall = max(rise, repricing), min(fall, repricing)
-            motion.push[user] = (
-                motion.log_growth[user] + noise_share * repricing
-            ) / uplink.stretch[user]
+            motion.repricing[user] = uplink.gain[user] * motion.price_before[user] * repricing
+            motion.cause[user] = change[user] + motion.repricing[user] / uplink.log_slope[user]
     for user in range(users):
-        motion.echo[user] = -motion.log_growth[user]
-        for other in range(users):
-            motion.echo[user] += uplink.response[user, other] * motion.push[other]
-        largest = max(largest, abs(motion.echo[user]))
-    length = min(1.0, (_MOST_ECHO + rise - fall) / largest)
+        motion.feedback[user] = dot(motion.cause, uplink.response[user]) + motion.repricing[user]
+        largest = max(largest, abs(motion.feedback[user]))
+    length = min(1.0, (_MOST_FEEDBACK + rise - fall) / largest)
     for user in range(users):
-        point.uplink_power[user] *= motion.growth[user] * math.exp(length * motion.echo[user])
+        point.uplink_power[user] *= motion.growth[user] * math.exp(length * motion.feedback[user])

@@ -1,9 +1,15 @@
-"""The price on each antenna's power, and how it and the rates pull on each other.
+"""The price on each antenna's power, and how it and the rates act on each other.
 
-A price is the slope of what the amplifier draws, plus the multipliers of the antenna's limit and
-of its RRH's. While a limit binds, its price is multiplied by use^e at each step, where ``use`` is
-the share of the limit in use. The step on the rates is told of this in advance, which makes the
-pair a Newton step on an augmented Lagrangian.
+A price is the slope of what the amplifier draws, plus the multiplier of each limit on the antenna.
+While limit m binds, with y[m] the logarithm of the share of it in use after the step on the rates,
+the price P[m] of the power under it moves by
+
+    d log P[m] = e[m] y[m] + c,    c = sum_i P[i] e[i] y[i] / (the priced power under no limit).
+
+An exponent e of 1/2 is Newton's step where beams are free to avoid a dear antenna. It grows while
+a limit stays on one side. The common term c is there because raising all prices at once turns no
+beam. The step on the rates is told of both in advance, which makes the pair a Newton step on an
+augmented Lagrangian.
 """
 
 from __future__ import annotations
@@ -14,196 +20,288 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._compile.jit import inline, kernel
-from cranopt._compile.lanes import LANES, aligned_zeros, load, store
-from cranopt._support.arrays import Floats, Record
-from cranopt.formulation.network import Radio
+from cranopt._support.arrays import Floats, Integers, Record
 from cranopt.formulation.objectives import Ratio
-from cranopt.local.fast.point import WATT_PRICE, Point
+from cranopt.local.fast.algebra import ABANDONED, WORK, add_multiple, add_square, clear, dot, rows
+from cranopt.local.fast.point import WATT_PRICE, Point, Sizes
+from cranopt.local.fast.receiver import Channels
 from cranopt.local.fast.uplink import Uplink
 
-_FIRST_EXPONENT = 0.7
-_MOST_EXPONENT = 3.0
+_FIRST_EXPONENT, _LEAST_EXPONENT, _MOST_EXPONENT = 0.6, 0.5, 6.0
+_EXPONENT_GROWTH, _EXPONENT_CUT = 1.4, 0.3
+_MOST_COUPLING = 4.0
+_LEAST_FACTOR, _MOST_FACTOR = 0.1, 30.0
+# A limit that is used less than this is too far off for its logarithm to be of use to the rates.
+_LEAST_MODELLED_USE = 0.3
 # An antenna is priced as if it radiated at least this share of the strongest one's power.
-_FAINTEST = 1e-06
-# Keeps the covariance invertible where power is free.
-_PRICE_FLOOR = 1e-05
+_FAINTEST = 1e-6
+# An antenna without links is priced at this share, for the moves that would wake it.
+TYPICAL_SHARE = 0.1
+# The multiplier of a limit on such antennas. It is not 0, so it takes over their price on waking.
+IDLE = 1e-200
+_MOST_PRICE = 1e12
+
+
+class Limits(NamedTuple):
+    """The limits on power that no other implies, single antennas' first.
+
+    Limit m is
+
+    per_watt[m] sum_{n in first[m]:end[m]} watts[n] u[n]^2
+        + what the sources first_source[m]:end_source[m] hear <= 1.
+    """
+
+    first: Integers
+    end: Integers
+    first_source: Integers
+    end_source: Integers
+    per_watt: Floats
+    watts: Floats
 
 
 class Prices(NamedTuple):
-    """Limits are counted antennas first, then RRHs. An exponent has the sign of its last excess."""
+    """The workspace. An exponent has the sign of its last y, and ``weight`` is P e, or 0.
 
-    exponent: Floats
-    expected: Floats
-    previous: Floats
-    noise_share: Floats
+    ``signal_power`` and ``radiated`` are those expected after the step on the rates, and the
+    ``next_`` prices are for those. ``slope`` is the gradient in the rates, limits included.
+    The common term is ``common_start + common'd``.
+    """
+
+    usage: Floats
     elasticity: Floats
+    common: Floats
+    slope: Floats
+    signal_power: Floats
+    exponent: Floats
+    weight: Floats
+    log_use: Floats
+    next_limit_price: Floats
+    radiated: Floats
+    next_antenna_price: Floats
+    common_start: Floats
 
     @classmethod
-    def allocate(cls, users: int, antennas: int, rrhs: int) -> Prices:
-        """Return room for a network."""
-        return cls(
-            exponent=np.zeros(antennas + rrhs),
-            expected=np.zeros(antennas),
-            previous=np.zeros(antennas),
-            noise_share=np.zeros(users),
-            elasticity=aligned_zeros(users),
-        )
+    def allocate(cls, sizes: Sizes) -> Prices:
+        """Return a workspace."""
+        per_limit, per_antenna = np.zeros((4, sizes.limits)), np.zeros((2, sizes.antennas))
+        return cls._make([*rows(5, sizes.width), *per_limit, *per_antenna, np.zeros(1)])
+
+
+class Violation(NamedTuple):
+    """The limits' terms of the Lagrangian, sum multiplier |use - 1|, and the largest log use."""
+
+    lagrangian: float
+    complementarity: float
+    overuse: float
 
 
 @inline
-def amplifier_slope(
-    ratio: Ratio, rrh: int, watt_price: float, radiated: float, floor: float
-) -> float:
-    """Return the price of an antenna's radiated power, its limits aside."""
+def amplifier_slope(ratio: Ratio, rrh: int, radiated: float) -> float:
+    """Return what the amplifier draws for one more unit of radiated power."""
     dynamic = 0.5 * ratio.amplitude_cost[rrh] / math.sqrt(min(radiated, 1.0))
-    return watt_price * (dynamic + ratio.radiated_cost[rrh]) + floor  # type: ignore[no-any-return]
+    return dynamic + ratio.radiated_cost[rrh]  # type: ignore[no-any-return]
 
 
 @inline
-def _rrh_limit(radio: Radio, rrh: int) -> float:
-    """Return an RRH's limit on radiated power; inf where its antennas' limits imply it."""
-    limit, antennas = (
-        radio.amplitude_limit[rrh] ** 2,
-        radio.antenna_start[rrh + 1] - radio.antenna_start[rrh],
-    )
-    return limit if limit < antennas * (1.0 - 1e-12) else math.inf
+def _weighted_power(limits: Limits, limit: int, radiated: Floats) -> float:
+    power = 0.0
+    for antenna in range(limits.first[limit], limits.end[limit]):
+        power += limits.watts[antenna] * radiated[antenna]
+    return limits.per_watt[limit] * power  # type: ignore[no-any-return]
 
 
 @inline
-def limits_antennas(radio: Radio, rrh: int) -> bool:
-    """Return whether the limits of an RRH's antennas say more than its own."""
-    return radio.amplitude_limit[rrh] > 1.0 or _rrh_limit(radio, rrh) == math.inf
+def _priced_power(limits: Limits, limit: int, radiated: Floats, price: Floats) -> float:
+    power = 0.0
+    for antenna in range(limits.first[limit], limits.end[limit]):
+        power += price[antenna] * radiated[antenna]
+    return power
+
+
+@inline
+def _heard(limits: Limits, limit: int, leak: Floats, signal_power: Floats) -> float:
+    power = 0.0
+    for source in range(limits.first_source[limit], limits.end_source[limit]):
+        for user in range(len(leak)):
+            power += signal_power[user] * leak[user, source]
+    return power
 
 
 @kernel
-def _foresee(
-    prices: Prices,
-    uplink: Uplink,
-    point: Point,
-    index: int,
-    first: int,
-    end: int,
-    limit: float,
-    multiplier: float,
-) -> tuple[float, float, float]:
-    """Add to the model of the rates the response of the limit on these antennas, if it binds.
+def _price_to_avoid(channels: Channels, first_source: int, end_source: int) -> float:
+    """Return a price on what these sources hear below which beams hardly turn away from them."""
+    width, gain = channels.conjugate.shape[1] // 2, 1e-300
+    for antenna in range(len(channels.diagonal)):
+        row = channels.conjugate[antenna]
+        for source in range(first_source, end_source):
+            gain += (row[source] ** 2 + row[width + source] ** 2) / channels.diagonal[antenna]
+    return (end_source - first_source) / gain
 
-    Return its term of the Lagrangian, the size of that term whatever its sign, and its use.
-    """
-    users, radiated, priced = len(uplink.gain), 0.0, 0.0
-    for antenna in range(first, end):
-        radiated += point.radiated[antenna]
-        priced += point.radiated[antenna] * point.antenna_price[antenna]
-    use, last = radiated / limit, prices.exponent[index]
-    side = 1.0 if use > 1.0 else -1.0
-    # The step lengthens for as long as the limit stays on the same side.
-    exponent = (
-        min(1.4 * abs(last), _MOST_EXPONENT)
-        if last * side > 0.0
-        else max(_FIRST_EXPONENT, 0.3 * abs(last))
-    )
-    if use < 0.3 or (use < 1.0 and multiplier == 0.0):
-        prices.exponent[index] = -_FIRST_EXPONENT
-        return multiplier * (radiated - limit), multiplier * abs(radiated - limit), use
-    prices.exponent[index] = side * exponent
-    term, excess = multiplier * (radiated - limit), math.log(use)
-    if multiplier * radiated + priced * exponent * excess <= 0.0:
-        return term, abs(term), use
 
+@inline
+def _find_elasticity(
+    limits: Limits, limit: int, prices: Prices, uplink: Uplink, use: float
+) -> None:
+    """Set ``prices.elasticity`` to d log use / d rate, with the beams' directions fixed."""
+    users, usage = len(uplink.leak), prices.usage
+    clear(usage)
+    for antenna in range(limits.first[limit], limits.end[limit]):
+        add_multiple(usage, limits.per_watt[limit] * limits.watts[antenna], uplink.square[antenna])
     for user in range(users):
-        share = 0.0
-        for antenna in range(first, end):
-            share += uplink.beams[user, antenna].real ** 2 + uplink.beams[user, antenna].imag ** 2
-        prices.noise_share[user] = share * uplink.gain[user] / max(1.0, uplink.stretch[user])
-    stiffness = priced * exponent
+        for source in range(limits.first_source[limit], limits.end_source[limit]):
+            usage[user] += uplink.leak[user, source]
+        usage[user] *= uplink.gain[user] / max(1.0, uplink.log_slope[user])
     for user in range(users):
-        reach = 0.0
-        for other in range(users):
-            reach += uplink.response[user, other] * prices.noise_share[other]
-        prices.elasticity[user] = reach * uplink.gradient[user] / radiated  # d log use / d rate
-    for user in range(users):
-        weight, row = stiffness * prices.elasticity[user], uplink.hessian[user]
-        uplink.foreseen[user] += weight * excess
-        for at in range(0, len(row), LANES):
-            store(row, at, load(row, at) + weight * load(prices.elasticity, at))
-    square = 0.5 * stiffness * excess * excess
-    return term + square, abs(term) + square, use
+        share = dot(usage, uplink.response[user]) + usage[user] * uplink.log_slope[user]
+        prices.elasticity[user] = share * uplink.gradient[user] / use
+
+
+@kernel
+def _add_term(
+    prices: Prices, hessian: Floats, users: int, weight: float, value: float, gradient: Floats
+) -> float:
+    """Add weight (value + gradient'd)^2 / 2 to the model of the rates, and return it at d = 0."""
+    add_multiple(prices.slope, weight * value, gradient)
+    add_square(hessian, users, weight, gradient)
+    return 0.5 * weight * value * value
 
 
 @kernel
 def foresee_limits(
-    radio: Radio, ratio: Ratio, prices: Prices, uplink: Uplink, point: Point, aim: float
-) -> tuple[float, float, float, float]:
-    """Return the amplifiers' draw, then the sums and the largest use that `_foresee` gives."""
-    draw = excess = unrest = most_use = 0.0
-    for user in range(len(uplink.gain)):
-        uplink.foreseen[user] = uplink.gradient[user]
-    for rrh in range(len(point.limit_price)):
-        first, end = radio.antenna_start[rrh], radio.antenna_start[rrh + 1]
-        for antenna in range(first, end + 1):
-            if antenna < end:
-                radiated = point.radiated[antenna]
-                draw += (
-                    ratio.amplitude_cost[rrh] * math.sqrt(radiated)
-                    + ratio.radiated_cost[rrh] * radiated
-                )
-                index, low, high, multiplier = (
-                    antenna,
-                    antenna,
-                    antenna + 1,
-                    point.own_price[antenna],
-                )
-                limit = 1.0 if limits_antennas(radio, rrh) and radiated > 0.0 else math.inf
-            else:
-                index, low, high, multiplier = (
-                    len(point.radiated) + rrh,
-                    first,
-                    end,
-                    point.limit_price[rrh],
-                )
-                limit = _rrh_limit(radio, rrh)
-            if limit < math.inf:
-                term, size, use = _foresee(
-                    prices, uplink, point, index, low, high, aim * limit, multiplier
-                )
-                excess, unrest, most_use = excess + term, unrest + size, max(most_use, use)
-    return draw, excess, unrest, most_use
+    channels: Channels, limits: Limits, prices: Prices, uplink: Uplink, point: Point, scales: Record
+) -> Violation:
+    """Add to the model of the rates the response of each limit that binds."""
+    users, aim = len(uplink.leak), scales["power_aim"]
+    lagrangian = complementarity = overuse = bound_power = common = 0.0
+    clear(prices.common)
+    clear(prices.slope)
+    add_multiple(prices.slope, 1.0, uplink.gradient)
+    for limit in range(len(limits.first)):
+        use = _weighted_power(limits, limit, point.radiated)
+        use += _heard(limits, limit, uplink.leak, uplink.signal_power)
+        multiplier, last = point.limit_price[limit], prices.exponent[limit]
+        prices.weight[limit], prices.exponent[limit] = 0.0, -_FIRST_EXPONENT
+        if use == 0.0 or (use < aim and multiplier == 0.0) or channels.meter[ABANDONED]:
+            continue
+        log_use = math.log(use / aim)
+        exponent = max(_LEAST_EXPONENT, _EXPONENT_CUT * abs(last)) if last else _FIRST_EXPONENT
+        if last * log_use > 0.0:
+            exponent = min(_EXPONENT_GROWTH * abs(last), _MOST_EXPONENT)
+        prices.exponent[limit] = math.copysign(exponent, log_use)
+        lagrangian += multiplier * (use - aim)
+        complementarity += multiplier * abs(use - aim)
+        overuse = max(overuse, log_use)
+        priced = _priced_power(limits, limit, point.radiated, point.antenna_price)
+        first, end = limits.first_source[limit], limits.end_source[limit]
+        if first < end:
+            priced = use * (multiplier + _price_to_avoid(channels, first, end))
+        weight = priced * exponent
+        if use > _LEAST_MODELLED_USE and multiplier * use + weight * log_use > 0.0:
+            _find_elasticity(limits, limit, prices, uplink, use)
+            lagrangian += _add_term(
+                prices, uplink.hessian, users, weight, log_use, prices.elasticity
+            )
+            add_multiple(prices.common, weight, prices.elasticity)
+            prices.weight[limit] = weight
+            bound_power, common = bound_power + priced, common + weight * log_use
+            channels.meter[WORK] += 100 + users * (12 + len(prices.usage) / 3)
+
+    coupling = 0.0
+    if bound_power > 0.0:
+        other_power = dot(uplink.is_user, point.uplink_power) - bound_power
+        coupling = 1.0 / max(other_power, bound_power / _MOST_COUPLING)
+        lagrangian += _add_term(prices, uplink.hessian, users, coupling, common, prices.common)
+    prices.common_start[0] = coupling * common
+    for user in range(users):
+        prices.common[user] *= coupling
+    return Violation(lagrangian, complementarity, overuse)
 
 
 @inline
-def _growth(exponent: float, use: float) -> float:
-    return max(use, 0.1) if use < 0.3 else min(max(use ** abs(exponent), 0.2), 30.0)
+def _price_amplifiers(
+    start: Integers, ratio: Ratio, prices: Prices, point: Point, floor: float
+) -> None:
+    """Set the next prices to the amplifiers' slopes."""
+    strongest = 1e-200
+    for radiated in prices.radiated:
+        strongest = max(strongest, radiated)
+    for rrh in range(len(start) - 1):
+        for antenna in range(start[rrh], start[rrh + 1]):
+            radiated = prices.radiated[antenna]
+            level = max(radiated, _FAINTEST * strongest) if radiated else TYPICAL_SHARE * strongest
+            slope = amplifier_slope(ratio, rrh, level)
+            prices.next_antenna_price[antenna] = point.totals[WATT_PRICE] * slope + floor
+
+
+@inline
+def _charge(limits: Limits, limit: int, multiplier: float, price: Floats) -> None:
+    for antenna in range(limits.first[limit], limits.end[limit]):
+        price[antenna] += multiplier * limits.per_watt[limit] * limits.watts[antenna]
 
 
 @kernel
-def update_prices(radio: Radio, ratio: Ratio, prices: Prices, point: Point, scales: Record) -> None:
-    """Reprice the antennas for the ``expected`` radiated powers."""
-    aim, watt_price, strongest = scales["power_aim"], point.totals[WATT_PRICE], 1e-200
-    for radiated in prices.expected:
-        strongest = max(strongest, radiated)
-    floor = _PRICE_FLOOR * scales["worth"] * scales["rate"]
-    for rrh in range(len(point.limit_price)):
-        first, end = radio.antenna_start[rrh], radio.antenna_start[rrh + 1]
-        rrh_power = priced = 0.0
-        for antenna in range(first, end):
-            rrh_power += prices.expected[antenna]
-            priced += prices.expected[antenna] * point.antenna_price[antenna]
-        limit_price = 0.0
-        if rrh_power > 0.0 and _rrh_limit(radio, rrh) < math.inf:
-            use = rrh_power / (aim * _rrh_limit(radio, rrh))
-            growth = _growth(prices.exponent[len(prices.expected) + rrh], use)
-            limit_price = max(0.0, point.limit_price[rrh] + (growth - 1.0) * priced / rrh_power)
-        point.limit_price[rrh] = limit_price
-        for antenna in range(first, end):
-            radiated = prices.expected[antenna]
-            old = prices.previous[antenna] = point.antenna_price[antenna]
-            # A sleeping RRH is priced as a typical one, for the moves that would wake it.
-            level = max(radiated, _FAINTEST * strongest) if rrh_power > 0.0 else 0.1 * strongest
-            price = amplifier_slope(ratio, rrh, watt_price, level, floor) + limit_price
-            own = 0.0
-            if limits_antennas(radio, rrh) and (
-                radiated > aim or (radiated > 0.0 and point.own_price[antenna] > 0.0)
-            ):
-                own = max(0.0, old * _growth(prices.exponent[antenna], radiated / aim) - price)
-            point.own_price[antenna] = own = min(own, 1e12 * scales["worth"])
-            point.antenna_price[antenna] = price + own
+def plan_prices(
+    channels: Channels,
+    ratio: Ratio,
+    limits: Limits,
+    prices: Prices,
+    uplink: Uplink,
+    point: Point,
+    scales: Record,
+    rate_change: Floats,
+) -> float:
+    """Work out the next prices. Return their step's squared length, sum_n P[n] (d log P[n])^2."""
+    radiated, price, limit_power = prices.radiated, prices.next_antenna_price, 0.0
+    _price_amplifiers(channels.antenna_start, ratio, prices, point, scales["price_floor"])
+    for limit in range(len(limits.first)):
+        use = _weighted_power(limits, limit, radiated)
+        use += _heard(limits, limit, uplink.leak, prices.signal_power)
+        prices.log_use[limit] = 0.0
+        prices.next_limit_price[limit] = 0.0 if use > 0.0 else IDLE
+        if use > scales["power_aim"] or (use > 0.0 and point.limit_price[limit] > 0.0):
+            prices.log_use[limit] = math.log(use / scales["power_aim"])
+            prices.next_limit_price[limit] = use
+            _charge(limits, limit, point.limit_price[limit], price)
+
+    common = prices.common_start[0] + dot(prices.common, rate_change)
+    # Where limits are nested, the narrowest comes last, and so decides the price.
+    for limit in range(len(limits.first) - 1, -1, -1):
+        use, old = prices.next_limit_price[limit], point.limit_price[limit]
+        if use <= IDLE:
+            continue
+        exponent = abs(prices.exponent[limit]) * prices.log_use[limit]
+        exponent += common if prices.weight[limit] > 0.0 else 0.0
+        factor = min(max(math.exp(exponent), _LEAST_FACTOR), _MOST_FACTOR)
+        change = factor * _priced_power(limits, limit, radiated, point.antenna_price)
+        change = (change - _priced_power(limits, limit, radiated, price)) / use
+        first, end = limits.first_source[limit], limits.end_source[limit]
+        if first < end:
+            change = (factor - 1.0) * (old + _price_to_avoid(channels, first, end))
+        new = min(max(0.0, old + change), _MOST_PRICE * scales["rate_price"])
+        prices.next_limit_price[limit] = new
+        _charge(limits, limit, new - old, price)
+        limit_power += new * use
+        channels.meter[WORK] += 100
+
+    length, all_radiated = 0.0, 1e-300
+    for antenna in range(len(price)):
+        old = point.antenna_price[antenna]
+        price[antenna] = new = max(price[antenna], scales["price_floor"])
+        length += radiated[antenna] * (new - old) ** 2 / max(new, old)
+        all_radiated += radiated[antenna]
+    for antenna in range(len(price)):
+        if radiated[antenna] == 0.0:
+            price[antenna] += limit_power / all_radiated
+    channels.meter[WORK] += 30 * len(price)
+    return length
+
+
+@kernel
+def adopt_prices(limits: Limits, prices: Prices, point: Point) -> None:
+    """Give the point the next prices."""
+    for antenna in range(len(point.antenna_price)):
+        point.antenna_price[antenna] = prices.next_antenna_price[antenna]
+    for limit in range(len(limits.first)):
+        point.limit_price[limit] = prices.next_limit_price[limit]
+        for source in range(limits.first_source[limit], limits.end_source[limit]):
+            point.uplink_power[source] = prices.next_limit_price[limit]

@@ -1,197 +1,211 @@
 """The next rates: a small quadratic program, solved by an active-set method.
 
-    minimise  (gradient - worth)'d + d'Hd / 2
-              + penalty sum_k urgency[k] max(0, min_rate[k] - r[k] - d[k])
-              + sum_b max(0, load_price[b] + stiffness (load[b] - C[b]))^2 / (2 stiffness)
+    minimise  linear'd + d'Hd / 2 + sum_k penalty[k] max(0, min_rate[k] - r[k] - d[k])
+              + sum_i max(0, row_price[i] + rho (rows[i] (r + d) - limit[i]))^2 / (2 rho)
 
-within a trust region. The minimum rates are elastic and the fronthaul is an augmented
-Lagrangian, so there is always a solution, and its shortfall says how far off a set of links is.
+between bounds, where rho is the stiffness. The minimum rates are elastic and the rows are an
+augmented Lagrangian, so there is always a solution, and its shortfall says how far off a set of
+links is. The rows are each RRH's fronthaul. To raise the least rate there is one more variable,
+and a row holds each rate above it.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._compile.jit import inline, kernel
-from cranopt._support.arrays import Flags, Floats, Integers, Record
-from cranopt.local.fast.point import Point
+from cranopt._compile.lanes import LANES, load, store
+from cranopt._support.arrays import Flags, Floats
+from cranopt.local.fast.algebra import (
+    ABANDONED,
+    WORK,
+    add_multiple,
+    add_square,
+    clear,
+    combine_rows,
+    copy,
+    dot,
+    exchange,
+    rows,
+)
+from cranopt.local.fast.point import Point, Sizes
 
 _HELD, _ABOVE, _BELOW = range(3)
+_MOST_INVERSIONS = 16
+# A negative pivot is mirrored, and raised by this share of the Hessian's diagonal.
+_PIVOT_SHIFT = 0.02
 
 
 class RateStep(NamedTuple):
-    """The program's data and solution. A user is held, or moves above or below its minimum."""
+    """The program's data and solution. A variable is held, or moves above or below its minimum.
 
-    urgency: Floats
+    ``multiplier`` is the argument of each row's max, and a row is ``active`` where that counts.
+    ``inverse`` is that of the Hessian of the variables that move, and zero on the others.
+    """
+
+    min_rate: Floats
+    penalty: Floats
     linear: Floats
     lowest: Floats
     highest: Floats
     rates: Floats
+    change: Floats
     slope: Floats
-    side: Flags
-    moving: Integers
     direction: Floats
-    factor: Floats
-    pressure: Floats
-    pressure_change: Floats
-    full: Flags
+    column: Floats
+    inverse: Floats
+    rows: Floats
+    limit: Floats
+    multiplier: Floats
+    multiplier_change: Floats
+    side: Flags
+    active: Flags
 
     @classmethod
-    def allocate(cls, users: int, rrhs: int) -> RateStep:
-        """Return room for a network."""
-        return cls(
-            urgency=np.ones(users),
-            linear=np.zeros(users),
-            lowest=np.zeros(users),
-            highest=np.zeros(users),
-            rates=np.zeros(users),
-            slope=np.zeros(users),
-            side=np.zeros(users, np.int8),
-            moving=np.zeros(users, np.int64),
-            direction=np.zeros(users),
-            factor=np.zeros((users, users)),
-            pressure=np.zeros(rrhs),
-            pressure_change=np.zeros(rrhs),
-            full=np.zeros(rrhs, np.int8),
-        )
+    def allocate(cls, sizes: Sizes) -> RateStep:
+        """Return a workspace."""
+        variables = sizes.users + (sizes.rows > sizes.rrhs)
+        matrices = rows(sizes.width, sizes.width), rows(sizes.rows, sizes.width)
+        flags = np.zeros(variables, np.int8), np.zeros(sizes.rows, np.int8)
+        return cls._make([*rows(10, sizes.width), *matrices, *np.zeros((3, sizes.rows)), *flags])
+
+
+@kernel
+def _measure_slopes(step: RateStep, hessian: Floats, start: Floats) -> None:
+    for at in range(0, len(start), LANES):
+        store(step.change, at, load(step.rates, at) - load(start, at))
+    combine_rows(step.change, hessian, len(step.side), step.slope)
+    add_multiple(step.slope, 1.0, step.linear)
+    for row in range(len(step.active)):
+        if step.active[row]:
+            add_multiple(step.slope, step.multiplier[row], step.rows[row])
 
 
 @inline
-def _measure_slopes(step: RateStep, hessian: Floats, point: Point) -> None:
-    users, rrhs = point.links.shape
-    for user in range(users):
-        slope = step.linear[user]
-        for other in range(users):
-            slope += hessian[user, other] * (step.rates[other] - point.rates[other])
-        for rrh in range(rrhs):
-            if step.full[rrh]:
-                slope += point.links[user, rrh] * step.pressure[rrh]
-        step.slope[user] = slope
-
-
-@inline
-def _newton_direction(
-    step: RateStep, hessian: Floats, links: Flags, penalty: float, stiffness: float, damping: float
-) -> int:
-    """Solve for the users that move, flipping any negative pivot. Return how many they are."""
-    factor, direction, count = step.factor, step.direction, 0
-    for user in range(len(step.side)):
-        if step.side[user] == _HELD:
+def _invert(
+    step: RateStep, hessian: Floats, stiffness: float, damping: float, meter: Floats
+) -> bool:
+    """Invert the Hessian of the variables that move. Return whether it was positive definite."""
+    size, inverse, moves, convex = len(step.side), step.inverse, step.column, True
+    for index in range(size):
+        moves[index] = step.side[index] != _HELD
+    for index in range(size):
+        if not moves[index]:
+            clear(inverse[index])
             continue
-        step.moving[count] = user
-        value = penalty * step.urgency[user] * (step.side[user] == _BELOW) - step.slope[user]
-        for index in range(count + 1):
-            other, shared = step.moving[index], 0
-            for rrh in range(links.shape[1]):
-                shared += step.full[rrh] & links[user, rrh] & links[other, rrh]
-            entry = hessian[user, other] + stiffness * shared
-            for inner in range(index):
-                entry -= factor[count, inner] * factor[index, inner]
-            if index < count:
-                factor[count, index] = entry * factor[index, index]
-                value -= factor[count, index] * direction[index]
-            else:
-                floor = damping + 0.02 * abs(hessian[user, user]) * (entry < 0.0)
-                factor[count, count] = 1.0 / math.sqrt(abs(entry) + floor)
-        direction[count] = value * factor[count, count]
-        count += 1
-    for done in range(count):
-        index = count - 1 - done
-        direction[index] *= factor[index, index]
-        for inner in range(index):
-            direction[inner] -= factor[index, inner] * direction[index]
-    return count
+        copy(hessian[index], inverse[index])
+        for row in range(len(step.active)):
+            if step.active[row] and step.rows[row, index] != 0.0:
+                add_multiple(inverse[index], stiffness * step.rows[row, index], step.rows[row])
+        for at in range(0, len(moves), LANES):
+            store(inverse[index], at, load(inverse[index], at) * load(moves, at))
+    for index in range(size):
+        if moves[index] and not meter[ABANDONED]:
+            pivot = inverse[index, index]
+            if pivot < -damping:
+                pivot, convex = _PIVOT_SHIFT * abs(hessian[index, index]) - pivot, False
+            inverse[index, index] = abs(pivot) + damping
+            exchange(inverse, size, index)
+            meter[WORK] += size * (6 + len(moves) / 5) + 2 * len(step.active)
+    return convex
 
 
 @inline
-def _move(step: RateStep, links: Flags, min_rate: Floats, count: int, stiffness: float) -> bool:
-    """Go along the direction until something blocks it. Return whether nothing did."""
-    length, blocker, end = 1.0, -1, 0.0
-    users, rrhs = links.shape
-    for rrh in range(rrhs):
-        step.pressure_change[rrh] = 0.0
-    for index in range(count):
-        user, change = step.moving[index], step.direction[index]
-        limit = step.highest[user] if change > 0.0 else step.lowest[user]
-        if (step.side[user] == _BELOW) == (change > 0.0):
-            limit = min(limit, min_rate[user]) if change > 0.0 else max(limit, min_rate[user])
-        if abs(limit - step.rates[user]) < length * abs(change):
-            length, blocker, end = abs((limit - step.rates[user]) / change), user, limit
-        for rrh in range(rrhs):
-            step.pressure_change[rrh] += stiffness * change * links[user, rrh]
-    for rrh in range(rrhs):
-        if not step.full[rrh] and step.pressure[rrh] + length * step.pressure_change[rrh] > 0.0:
-            length, blocker = max(0.0, -step.pressure[rrh] / step.pressure_change[rrh]), users + rrh
-    for index in range(count):
-        step.rates[step.moving[index]] += length * step.direction[index]
-    for rrh in range(rrhs):
-        step.pressure[rrh] += length * step.pressure_change[rrh]
-    if blocker >= users:
-        step.full[blocker - users] = 1
-    elif blocker >= 0:
-        step.rates[blocker], step.side[blocker] = end, _HELD
-    return blocker < 0
+def _move(step: RateStep, stiffness: float) -> int:
+    """Take Newton's step. Return the variable, or the row after them, that blocks it; or -1."""
+    size, length, blocker, end = len(step.side), 1.0, -1, 0.0
+    for index in range(size):
+        step.column[index] = step.penalty[index] * (step.side[index] == _BELOW) - step.slope[index]
+    combine_rows(step.column, step.inverse, size, step.direction)
+    for index in range(size):
+        if step.side[index] == _HELD:
+            step.direction[index] = 0.0
+            continue
+        change, least = step.direction[index], step.min_rate[index]
+        limit = step.highest[index] if change > 0.0 else step.lowest[index]
+        if (step.side[index] == _BELOW) == (change > 0.0):
+            limit = min(limit, least) if change > 0.0 else max(limit, least)
+        if abs(limit - step.rates[index]) < length * abs(change):
+            length, blocker, end = abs((limit - step.rates[index]) / change), index, limit
+    for row in range(len(step.active)):
+        change = step.multiplier_change[row] = stiffness * dot(step.direction, step.rows[row])
+        if not step.active[row] and change > 0.0 and step.multiplier[row] + length * change > 0.0:
+            length, blocker = max(0.0, -step.multiplier[row] / change), size + row
+    add_multiple(step.rates, length, step.direction)
+    for row in range(len(step.active)):
+        step.multiplier[row] += length * step.multiplier_change[row]
+    if 0 <= blocker < size:
+        step.rates[blocker] = end
+    return blocker
 
 
 @inline
-def _release(step: RateStep, min_rate: Floats, penalty: float, damping: float) -> bool:
-    """Free the rows, or else the held users, that pull inward. Return whether there were any."""
+def _block(step: RateStep, blocker: int, stiffness: float) -> None:
+    """Hold a variable or make a row active. Either changes the inverse by rank one."""
+    size, column = len(step.side), step.column
+    if blocker < size:
+        copy(step.inverse[blocker], column)
+        step.side[blocker], pivot = _HELD, column[blocker]
+    else:
+        combine_rows(step.rows[blocker - size], step.inverse, size, column)
+        step.active[blocker - size] = 1
+        pivot = dot(column, step.rows[blocker - size]) + 1.0 / stiffness
+    if pivot > 0.0:
+        add_square(step.inverse, size, -1.0 / pivot, column)
+    if blocker < size:
+        clear(step.inverse[blocker])
+
+
+@inline
+def _release(step: RateStep, damping: float) -> bool:
+    """Free the rows, or else the variables, with a negative multiplier. Return if any has one."""
     released = False
-    for rrh in range(len(step.full)):
-        if step.full[rrh] and step.pressure[rrh] < -damping:
-            step.full[rrh], released = 0, True
+    for row in range(len(step.active)):
+        if step.active[row] and step.multiplier[row] < -damping:
+            step.active[row], released = 0, True
     if released:
         return True
-    for user in range(len(step.side)):
-        rate, slope = step.rates[user], step.slope[user]
-        if step.side[user] != _HELD:
+    for index in range(len(step.side)):
+        if step.side[index] != _HELD:
             continue
-        fine = penalty * step.urgency[user]
-        if rate < step.highest[user] and slope - fine * (rate < min_rate[user]) < -damping:
-            step.side[user], released = _BELOW if rate < min_rate[user] else _ABOVE, True
-        elif rate > step.lowest[user] and slope - fine * (rate <= min_rate[user]) > damping:
-            step.side[user], released = _BELOW if rate <= min_rate[user] else _ABOVE, True
+        rate, least = step.rates[index], step.min_rate[index]
+        slope, penalty = step.slope[index], step.penalty[index]
+        if rate < step.highest[index] and slope - penalty * (rate < least) < -damping:
+            step.side[index], released = _BELOW if rate < least else _ABOVE, True
+        elif rate > step.lowest[index] and slope - penalty * (rate <= least) > damping:
+            step.side[index], released = _BELOW if rate <= least else _ABOVE, True
     return released
 
 
 @kernel
 def solve_rate_step(
-    step: RateStep,
-    hessian: Floats,
-    point: Point,
-    min_rate: Floats,
-    capacity: Floats,
-    scales: Record,
-) -> float:
-    """Improve ``step.rates``, update the load prices, and return the operations spent."""
-    users, rrhs = point.links.shape
-    penalty = scales["penalty"]
-    stiffness, damping = 50.0 * penalty / scales["rate"], 1e-6 * scales["worth"]
-    for user in range(users):
-        rate = step.rates[user] = min(max(step.rates[user], step.lowest[user]), step.highest[user])
-        step.side[user] = _ABOVE if rate > min_rate[user] else _BELOW
-        if rate == min_rate[user] or rate == step.lowest[user] or rate == step.highest[user]:
-            step.side[user] = _HELD
-    for rrh in range(rrhs):
-        excess = -min(capacity[rrh], 1e9)
-        for user in range(users):
-            excess += point.links[user, rrh] * step.rates[user]
-        step.pressure[rrh] = point.load_price[rrh] + stiffness * excess
-        step.full[rrh] = step.pressure[rrh] > 0.0
+    step: RateStep, hessian: Floats, point: Point, stiffness: float, damping: float, meter: Floats
+) -> None:
+    """Improve ``step.rates``, from where they are. ``step.change`` is then d."""
+    size = len(step.side)
+    for index in range(size):
+        rate = min(max(step.rates[index], step.lowest[index]), step.highest[index])
+        step.rates[index], least = rate, step.min_rate[index]
+        step.side[index] = _ABOVE if rate > least else _BELOW
+        if rate == least or rate == step.lowest[index] or rate == step.highest[index]:
+            step.side[index] = _HELD
+    for row in range(len(step.active)):
+        excess = dot(step.rates, step.rows[row]) - step.limit[row]
+        step.multiplier[row] = point.row_price[row] + stiffness * excess
+        step.active[row] = step.multiplier[row] > 0.0
 
-    work, settled = 0.0, False
-    for _ in range(10 + 3 * users):
-        _measure_slopes(step, hessian, point)
-        if settled and not _release(step, min_rate, penalty, damping):
+    for _ in range(_MOST_INVERSIONS):
+        convex, blocked, blocker = _invert(step, hessian, stiffness, damping, meter), False, 0
+        _measure_slopes(step, hessian, point.rates)
+        while blocker >= 0 and not meter[ABANDONED]:
+            blocker = _move(step, stiffness)
+            if blocker >= 0:
+                _block(step, blocker, stiffness)
+                blocked = True
+            _measure_slopes(step, hessian, point.rates)
+            meter[WORK] += 60 + (2 * size + len(step.active)) * (10 + len(step.rates) / 4)
+        # What blocked the step may have taken the negative curvature with it.
+        if (convex or not blocked) and not _release(step, damping):
             break
-        if settled:
-            _measure_slopes(step, hessian, point)
-        count = _newton_direction(step, hessian, point.links, penalty, stiffness, damping)
-        settled = _move(step, point.links, min_rate, count, stiffness)
-        work += users * (users + rrhs + 30) + count * count * (count / 6 + rrhs + 10)
-    for rrh in range(rrhs):
-        point.load_price[rrh] = min(max(step.pressure[rrh], 0.0), 1e3 * penalty)
-    return work

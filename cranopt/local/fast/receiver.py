@@ -1,8 +1,9 @@
 """A user's best receiver in the virtual uplink, built up one antenna at a time.
 
-With g[j] the conjugate channel of user j on the antennas so far, user k sees the covariance
+With g[j] the conjugate channel of source j on the antennas so far, user k sees the covariance
 
-    A = diag(antenna_price) + sum_{j != k} uplink_power[j] g[j] g[j]^H = L L^H,
+    A = diag(d) + sum_{j != k} uplink_power[j] g[j] g[j]^H = L L^H,
+    d = antenna_price + sum_j uplink_power[j] error[j],
 
 and its SINR is uplink_power[k] |V[:, k]|^2 for the whitened channels V = L^-1 g. One more antenna
 adds a row to L and to V and changes no earlier row, so neighbouring sets of links are cheap.
@@ -16,72 +17,81 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._compile.jit import inline, kernel
-from cranopt._compile.lanes import LANES, aligned_zeros, load, padded, spread, store, total
+from cranopt._compile.lanes import LANES, aligned_zeros, load, spread, store, total
 from cranopt._support.arrays import Complexes, Flags, Floats, Integers, unsigned
+from cranopt.local.fast.algebra import WORK, copy, dot, rows
+from cranopt.local.fast.point import Point, Sizes
+
+
+class Channels(NamedTuple):
+    """A row per antenna, with the sources in lanes: g's real parts, then its imaginary parts.
+
+    ``error`` has the users in lanes, and no rows where there is none. ``diagonal`` is d.
+    """
+
+    conjugate: Floats
+    error: Floats
+    antenna_start: Integers
+    diagonal: Floats
+    meter: Floats
 
 
 class Receiver(NamedTuple):
-    """Rows hold all users in lanes: the real parts, then the imaginary parts.
+    """``gain[n]`` is the SINR per unit of uplink power on the first n antennas."""
 
-    ``gain[n]`` is the SINR per unit of uplink power on the first n antennas.
-    """
-
-    channel: Floats
-    antenna_start: Integers
     interferers: Floats
     whitened: Floats
     weighted: Floats
     factor: Complexes
     antenna: Integers
     gain: Floats
-    work: Floats
 
     @classmethod
-    def allocate(cls, channel: Complexes, antenna_start: Integers, most: int) -> Receiver:
-        """Return room for up to ``most`` antennas."""
-        users, antennas = channel.shape
-        width = padded(users)
-        receiver = cls(
-            channel=rows(antennas, 2 * width),
-            antenna_start=antenna_start,
-            interferers=aligned_zeros(width),
-            whitened=rows(most, 2 * width),
-            weighted=aligned_zeros(2 * width),
+    def allocate(cls, sizes: Sizes) -> Receiver:
+        """Return a workspace for as many antennas as this form is the cheaper one for."""
+        most = min(sizes.antennas, max(16, 3 * sizes.sources // 2))
+        return cls(
+            interferers=aligned_zeros(sizes.source_width),
+            whitened=rows(most, 2 * sizes.source_width),
+            weighted=aligned_zeros(2 * sizes.source_width),
             factor=np.zeros((most, most), np.complex128),
             antenna=np.zeros(most, np.int64),
             gain=np.zeros(most + 1),
-            work=np.zeros(1),
         )
-        receiver.tune_to(channel)
-        return receiver
-
-    def tune_to(self, channel: Complexes) -> None:
-        """Take new channels, [user, antenna]."""
-        users, width = len(channel), len(self.interferers)
-        self.channel[:, :users] = channel.real.T
-        self.channel[:, width : width + users] = -channel.imag.T
 
 
-def rows(height: int, width: int) -> Floats:
-    """Return a matrix of zeros whose rows, of whole lanes, start on cache lines."""
-    return aligned_zeros(height * width).reshape(height, width)
+@kernel
+def set_diagonal(channels: Channels, point: Point) -> None:
+    """Work out d at a point."""
+    for antenna in range(len(channels.diagonal)):
+        channels.diagonal[antenna] = point.antenna_price[antenna]
+    for antenna in range(len(channels.error)):
+        channels.diagonal[antenna] += dot(channels.error[antenna], point.uplink_power)
+
+
+@inline
+def antennas_of(channels: Channels, links: Flags) -> int:
+    """Return how many antennas the RRHs that ``links[rrh]`` marks have."""
+    count = 0
+    for rrh in range(len(links)):
+        count += links[rrh] * (channels.antenna_start[rrh + 1] - channels.antenna_start[rrh])
+    return count
 
 
 @inline
 def listen_to(receiver: Receiver, uplink_power: Floats, user: int) -> None:
-    """Make every other user an interferer."""
-    for at in range(0, len(receiver.interferers), LANES):
-        store(receiver.interferers, at, load(uplink_power, at))
+    """Make every other source an interferer."""
+    copy(uplink_power, receiver.interferers)
     receiver.interferers[user] = 0.0
 
 
-@inline
-def append_rrh(receiver: Receiver, antenna_price: Floats, user: int, rrh: int, count: int) -> int:
+@kernel
+def append_rrh(channels: Channels, receiver: Receiver, user: int, rrh: int, count: int) -> int:
     """Keep the first ``count`` antennas, add those of an RRH, and return the new count."""
     width, weighted, factor = len(receiver.interferers), receiver.weighted, receiver.factor
-    for antenna in range(receiver.antenna_start[rrh], receiver.antenna_start[rrh + 1]):
+    for antenna in range(channels.antenna_start[rrh], channels.antenna_start[rrh + 1]):
         row = unsigned(count)
-        channel, new = receiver.channel[unsigned(antenna)], receiver.whitened[row]
+        channel, new = channels.conjugate[unsigned(antenna)], receiver.whitened[row]
         energy = spread(0.0)
         for at in range(0, width, LANES):
             real, imag = load(channel, at), load(channel, width + at)
@@ -99,7 +109,7 @@ def append_rrh(receiver: Receiver, antenna_price: Floats, user: int, rrh: int, c
             along = complex(total(along_real), total(along_imag))
             factor[row, earlier] = along
             left -= along.real**2 + along.imag**2
-        scale = 1.0 / math.sqrt(max(left, 0.0) + antenna_price[unsigned(antenna)])
+        scale = 1.0 / math.sqrt(max(left, 0.0) + channels.diagonal[unsigned(antenna)])
         for at in range(0, width, LANES):
             real, imag = load(channel, at), load(channel, width + at)
             for earlier in range(count):
@@ -112,18 +122,18 @@ def append_rrh(receiver: Receiver, antenna_price: Floats, user: int, rrh: int, c
         own = new[unsigned(user)] ** 2 + new[unsigned(width + user)] ** 2
         count += 1
         receiver.gain[unsigned(count)] = receiver.gain[row] + own
-        receiver.work[0] += 100 + count * (12 + width)
+        channels.meter[WORK] += 100 + count * (12 + width)
     return count
 
 
-@kernel
+@inline
 def append_links(
-    receiver: Receiver, antenna_price: Floats, user: int, links: Flags, first: int, count: int
+    channels: Channels, receiver: Receiver, user: int, links: Flags, first: int, count: int
 ) -> int:
     """Keep ``count`` antennas, and add the RRHs from ``first`` on that ``links[rrh]`` marks."""
     for rrh in range(first, len(links)):
         if links[rrh]:
-            count = append_rrh(receiver, antenna_price, user, rrh, count)
+            count = append_rrh(channels, receiver, user, rrh, count)
     return count
 
 

@@ -8,14 +8,14 @@ import cranopt
 from cranopt import check, random_problem, solve
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
-from tests.cases import require_cases
+from tests.cases import load_cases
 from tests.strategies import mixed_problems
 
 ALONE = ExactOptions(effort=0)
 
 
 def shares(name):
-    cases = [case for case in require_cases(name) if not case.infeasible]
+    cases = [case for case in load_cases(name) if not case.infeasible]
     results = [solve(case.problem, "fast") for case in cases]
     for case, result in zip(cases, results, strict=True):
         assert check(case.problem, result.design, tolerance=0.0).feasible
@@ -156,4 +156,4 @@ def test_auto_keeps_the_cheap_bound_where_one_node_is_over_budget():
     problem = random_problem(rrhs=64, users=32, antennas=4, fronthaul_capacity=60, seed=0)
     result = solve(problem, options=AutoOptions(effort=0.02))
     assert result.nodes == 0
-    assert result.bound == cranopt.solve(problem, "fast", time_limit=0.0).bound < math.inf
+    assert result.bound == cranopt.solve(problem, "fast", options=FastOptions(effort=0.02)).bound

@@ -1,0 +1,165 @@
+"""The receivers on one set of antennas, from matrices over the sources alone.
+
+This form serves sets with more antennas than sources, and a set that all users share. With C the
+conjugate channels [antenna, source] of the set, X = diag(uplink_power), and d as in receiver.py,
+
+    G = C^H diag(d)^-1 C,    B = (X^-1 + G)^-1,    captured[k] = (G B)[k, k] = SINR / (1 + SINR),
+
+    gain[k] = captured[k] / B[k, k],    unit beam of k = diag(d)^-1 C B[:, k] / captured[k].
+
+One antenna more or less changes B by rank one.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, aligned_zeros, load, spread, store, total
+from cranopt._support.arrays import Complexes, Flags, Floats, unsigned
+from cranopt.local.fast.algebra import ABANDONED, WORK, clear, copy, dot, rows
+from cranopt.local.fast.point import Sizes
+from cranopt.local.fast.receiver import Channels
+
+_LEAST_POWER = 1e-60
+# Taking an antenna away divides by a difference, which rounding may leave below this.
+_LEAST_DIVISOR = 1e-12
+
+
+class Gram(NamedTuple):
+    """Complex rows hold their real parts, then their imaginary parts.
+
+    ``changed`` and ``changed_captured`` are B and ``captured`` after `toggle_rrh`.
+    """
+
+    matrix: Floats
+    inverse: Floats
+    changed: Floats
+    power: Floats
+    captured: Floats
+    changed_captured: Floats
+    image: Floats
+
+    @classmethod
+    def allocate(cls, sizes: Sizes) -> Gram:
+        """Return a workspace."""
+        matrices = rows(3 * sizes.sources, 2 * sizes.source_width).reshape(3, sizes.sources, -1)
+        image = aligned_zeros(2 * sizes.source_width)
+        return cls._make([*matrices, *np.zeros((3, sizes.sources)), image])
+
+
+@kernel
+def _add_complex(target: Floats, real: float, imag: float, source: Floats) -> None:
+    """Add (real + i imag) times ``source`` to ``target``."""
+    width = len(target) // 2
+    for at in range(0, width, LANES):
+        source_real, source_imag = load(source, at), load(source, width + at)
+        store(target, at, load(target, at) + real * source_real - imag * source_imag)
+        store(
+            target, width + at, load(target, width + at) + real * source_imag + imag * source_real
+        )
+
+
+@kernel
+def factorise(channels: Channels, gram: Gram, links: Flags, uplink_power: Floats) -> None:
+    """Work out B and ``captured`` for the RRHs that ``links[rrh]`` marks."""
+    sources, width, meter = len(gram.power), len(gram.image) // 2, channels.meter
+    inverse, triangle, start, antennas = gram.inverse, gram.changed, channels.antenna_start, 0
+    for source in range(sources):
+        if meter[ABANDONED]:
+            return
+        row, antennas = gram.matrix[source], 0
+        clear(row)
+        for rrh in range(len(links)):
+            if links[rrh]:
+                for antenna in range(start[rrh], start[rrh + 1]):
+                    channel = channels.conjugate[unsigned(antenna)]
+                    scale = 1.0 / channels.diagonal[unsigned(antenna)]
+                    real, imag = channel[source], channel[unsigned(width + source)]
+                    _add_complex(row, scale * real, -scale * imag, channel)
+                    antennas += 1
+        gram.power[source] = max(uplink_power[source], _LEAST_POWER)
+        copy(row, triangle[source])
+        triangle[source, source] += 1.0 / gram.power[source]
+        clear(inverse[source])
+        inverse[source, source] = 1.0
+        # Gaussian elimination, a row at a time. A pivot is never below its entry of X^-1.
+        for pivot in range(source):
+            scale = -1.0 / triangle[pivot, pivot]
+            real, imag = scale * triangle[source, pivot], scale * triangle[source, width + pivot]
+            _add_complex(triangle[source], real, imag, triangle[pivot])
+            _add_complex(inverse[source], real, imag, inverse[pivot])
+        triangle[source, source] = max(triangle[source, source], 1.0 / gram.power[source])
+        triangle[source, width + source] = 0.0
+    for source in range(sources - 1, -1, -1):
+        if meter[ABANDONED]:
+            return
+        row = inverse[source]
+        for later in range(source + 1, sources):
+            real, imag = triangle[source, later], triangle[source, width + later]
+            _add_complex(row, -real, -imag, inverse[later])
+        for at in range(0, 2 * width, LANES):
+            store(row, at, load(row, at) / triangle[source, source])
+        # Each of the two formulas cancels where the other does not.
+        captured = 1.0 - row[source] / gram.power[source]
+        gram.captured[source] = captured if captured > 0.5 else dot(row, gram.matrix[source])
+    meter[WORK] += sources * (antennas + 1.5 * sources) * (12 + 0.7 * width)
+
+
+@inline
+def _times_conjugate(first: Floats, second: Floats) -> complex:
+    """Return the sum of first[j] conj(second[j])."""
+    width, real, imag = len(first) // 2, spread(0.0), spread(0.0)
+    for at in range(0, width, LANES):
+        first_real, first_imag = load(first, at), load(first, width + at)
+        second_real, second_imag = load(second, at), load(second, width + at)
+        real += first_real * second_real + first_imag * second_imag
+        imag += first_imag * second_real - first_real * second_imag
+    return complex(total(real), total(imag))
+
+
+@kernel
+def unit_beam(channels: Channels, gram: Gram, links: Flags, user: int, beam: Complexes) -> None:
+    """Write the downlink beam that brings the user a signal of 1."""
+    for rrh in range(len(links)):
+        if links[rrh]:
+            for antenna in range(channels.antenna_start[rrh], channels.antenna_start[rrh + 1]):
+                scale = 1.0 / (channels.diagonal[antenna] * gram.captured[user])
+                product = _times_conjugate(channels.conjugate[antenna], gram.inverse[user])
+                beam[antenna] = complex(scale * product.real, scale * product.imag)
+                channels.meter[WORK] += 12 + len(gram.image) / 4
+
+
+@kernel
+def undo_toggles(gram: Gram) -> None:
+    """Go back to the set that was factorised."""
+    for source in range(len(gram.power)):
+        copy(gram.inverse[source], gram.changed[source])
+        gram.changed_captured[source] = gram.captured[source]
+
+
+@kernel
+def toggle_rrh(channels: Channels, gram: Gram, rrh: int, sign: float) -> None:
+    """Add an RRH's antennas to the changed set if ``sign`` is 1, or take them away if it is -1."""
+    sources, width, image = len(gram.power), len(gram.image) // 2, gram.image
+    for antenna in range(channels.antenna_start[rrh], channels.antenna_start[rrh + 1]):
+        channel = channels.conjugate[antenna]
+        clear(image)
+        for source in range(sources):
+            _add_complex(image, channel[source], channel[width + source], gram.changed[source])
+        price = channels.diagonal[antenna]
+        scale = sign / max(price + sign * dot(image, channel), _LEAST_DIVISOR * price)
+        for source in range(sources):
+            real, imag = image[source], image[width + source]
+            _add_complex(gram.changed[source], -scale * real, scale * imag, image)
+            gram.changed_captured[source] += scale * (real**2 + imag**2) / gram.power[source]
+        channels.meter[WORK] += 2.5 * sources * (12 + 0.7 * width)
+
+
+@inline
+def changed_gain(gram: Gram, user: int) -> float:
+    """Return a user's gain on the changed set."""
+    captured, diagonal = gram.changed_captured[user], gram.changed[user, user]
+    return captured / diagonal if captured > 0.0 and diagonal > 0.0 else 0.0
