@@ -19,6 +19,8 @@ from cranopt.bounds.receivers import best_receivers, groups_of, work_of
 from cranopt.formulation.network import OFF, Network
 
 _OUTWARD = 1.0 + 1e-10
+# Keeps the system for the powers regular where the noise is negligible.
+_DOMINANCE = 1.0 + 1e-12
 # A floor is aimed at from this share below, since only a rate below it counts in the proof.
 _FLOOR_SHARE = 1.0 - 1e-5
 # A price is multiplied by its limit's load to a power. That power starts at the first value, grows
@@ -28,8 +30,9 @@ _FIRST_EXPONENT, _MOST_EXPONENT, _GROWTH, _SHRINKAGE = 0.7, 100.0, 1.3, 0.5
 _PRICE_STEP, _POWER_STEP = 1.5, 2.0
 # No step aims at less than this share of a rate.
 _LEAST_SHARE = 1e-3
-# As a share of its first value: keeps D positive, and lets a price come back.
-_LEAST_PRICE = 1e-9
+# No price falls below this share of its first value, times the gap in nats. Prices that vanish
+# early make the beams too sensitive to the uplink powers.
+_LEAST_PRICE, _LEAST_GAP = 0.2, 1e-8
 
 
 class Step(NamedTuple):
@@ -41,6 +44,13 @@ class Step(NamedTuple):
     bound: float
     value: float
     beams: Complexes
+
+
+class _Downlink(NamedTuple):
+    beams: Complexes
+    value: float
+    load: Floats  # of each limit, before the beams were scaled to meet them
+    uplink_step: Floats  # Newton's for log lam, towards balanced rates
 
 
 class Balance:
@@ -66,57 +76,58 @@ class Balance:
                 yield from self._steps()
 
     def _steps(self) -> Iterator[Step]:
-        (users,), antennas = self._served.shape, self._shape[1]
+        users, antennas = len(self._served), self._shape[1]
         prices = np.concatenate(first_prices(self._usage, 1.0))
-        least = _LEAST_PRICE * prices
+        first = prices.copy()
         exponent, last = np.full(len(prices), _FIRST_EXPONENT), np.zeros(len(prices))
         uplink, receivers = 1.0 / self._alone, np.zeros((antennas, users), np.complex128)
-        bound = math.inf
+        bound, value = math.inf, 0.0
         while True:
             uplink *= _OUTWARD * prices.sum() / uplink.sum()
             diagonal = prices[:antennas] + prices[antennas:] @ self._usage
-            if self._error is not None:
-                diagonal += uplink @ self._error
+            leaked = 0.0 if self._error is None else uplink @ self._error
+            whitening = (diagonal + leaked) ** -0.5
             row_prices = np.concatenate((uplink, prices[antennas:] @ self._owner))
-            whitening = diagonal**-0.5
             scaled = self._rows * np.sqrt(row_prices)[:, None] * whitening
             sinr = best_receivers(scaled, self._groups, receivers)
             if not np.isfinite(sinr).all():
                 return
-            rates = np.log1p(sinr)
-            bound = min(bound, self._highest(rates * _OUTWARD))
+            bound = min(bound, self._highest(np.log1p(sinr) * _OUTWARD))
+            downlink = self._downlink(receivers * whitening[:, None], diagonal, row_prices)
+            yield Step(bound, downlink.value, downlink.beams)
 
-            beams = receivers * whitening[:, None]
-            squares, gain = abs(beams) ** 2, abs(self._rows @ beams) ** 2
-            system = -gain[:users]
-            signal = gain.diagonal().copy()
-            system.flat[:: users + 1] = signal / sinr
-            if self._error is not None:
-                system -= self._error @ squares
-            inverse = np.linalg.inv(system)
-            power = inverse.sum(axis=1)
-            if not power.min() > 0.0:
-                yield Step(bound, 0.0, np.zeros(self._shape, np.complex128))
-                return
-            radiated = squares @ power
-            shared = self._usage @ radiated + self._owner @ (gain[users:] @ power)
-            load = np.concatenate((radiated, shared))
-            excess = load.max()
-            # Scaling all powers down by the excess raises the noise by as much.
-            needed = signal * power / sinr
-            reached = np.log1p(sinr * needed / (needed + (excess - 1.0)))
-            all_beams = np.zeros(self._shape, np.complex128)
-            all_beams[self._served] = (beams * np.sqrt(power / excess)).T
-            yield Step(bound, self._lowest(reached), all_beams)
-
-            change = self._rebalancing(rates, sinr, needed * uplink)
-            step = (change * signal / sinr * uplink) @ inverse / uplink
-            uplink *= np.exp(np.clip(step, -_POWER_STEP, _POWER_STEP))
-            side = np.log(np.maximum(load, 1e-30))
+            uplink *= np.exp(downlink.uplink_step.clip(-_POWER_STEP, _POWER_STEP))
+            side = np.log(np.maximum(downlink.load, 1e-30))
             exponent *= np.where(side * last > 0.0, _GROWTH, _SHRINKAGE)
-            exponent, last = np.clip(exponent, _FIRST_EXPONENT, _MOST_EXPONENT), side
-            prices *= np.exp(np.clip(exponent * side, -_PRICE_STEP, _PRICE_STEP))
-            prices = np.maximum(prices / prices.sum(), least)
+            exponent, last = exponent.clip(_FIRST_EXPONENT, _MOST_EXPONENT), side
+            prices *= np.exp((exponent * side).clip(-_PRICE_STEP, _PRICE_STEP))
+            value = max(value, downlink.value)
+            gap = max(1.0 - value / bound, _LEAST_GAP) * max(1.0, math.log1p(sinr.max()))
+            prices = np.maximum(prices / prices.sum(), _LEAST_PRICE * min(gap, 1.0) * first)
+
+    def _downlink(self, directions: Complexes, diagonal: Floats, row_prices: Floats) -> _Downlink:
+        """Give these directions [antenna, user] the powers that repeat their uplink's SINRs."""
+        users = directions.shape[1]
+        squares, gain = abs(directions) ** 2, abs(self._rows @ directions) ** 2
+        signal, uplink = gain.diagonal().copy(), row_prices[:users]
+        np.fill_diagonal(gain[:users], 0.0)
+        if self._error is not None:
+            gain[:users] += self._error @ squares
+        disturbance = (diagonal @ squares + row_prices @ gain) * _DOMINANCE
+        inverse = np.linalg.inv(np.diag(disturbance / uplink) - gain[:users])
+        power, sinr = inverse.sum(axis=1), uplink * signal / disturbance
+        if not (power.min() > 0.0 and sinr.min() > 0.0):
+            raise np.linalg.LinAlgError("the downlink has no powers")
+        radiated = squares @ power
+        shared = self._usage @ radiated + self._owner @ (gain[users:] @ power)
+        load = np.concatenate((radiated, shared))
+        # Scaling all powers down to the limits raises the noise by as much.
+        excess, cost = load.max(), disturbance * power
+        reached = np.log1p(sinr * cost / (cost + (excess - 1.0) * uplink))
+        beams = np.zeros(self._shape, np.complex128)
+        beams[self._served] = (directions * np.sqrt(power / excess)).T
+        newton = (self._rebalancing(sinr, cost) * disturbance) @ inverse / uplink
+        return _Downlink(beams, 1.0 / float((self._share / reached).max()), load, newton)
 
     def _highest(self, rates: Floats) -> float:
         """Return the least t whose demands are all at least these rates; -inf if the floors are."""
@@ -125,12 +136,9 @@ class Balance:
             return math.inf
         return float((rates[above] / self._share[above]).max(initial=-math.inf))
 
-    def _lowest(self, rates: Floats) -> float:
-        return 1.0 / float((self._share / rates).max())
-
-    def _rebalancing(self, rates: Floats, sinr: Floats, cost: Floats) -> Floats:
+    def _rebalancing(self, sinr: Floats, cost: Floats) -> Floats:
         """Return the changes of log SINR that balance the rates, at the same total power."""
-        floor = _FLOOR_SHARE * self._floor
+        floor, rates = _FLOOR_SHARE * self._floor, np.log1p(sinr)
         per_rate = cost * (1.0 + sinr) / sinr
         rising = self._share > 0.0
         while True:

@@ -25,7 +25,8 @@ def bound_least_rate(job: Job, *, proves: bool) -> None:
     share = np.divide(1.0, weight, out=np.zeros_like(weight), where=weight > 0.0)
     balance = Balance(network, share, network.min_rate)
     work = min(_TIME_SHARE * _WORK_PER_SECOND * job.time_limit, math.inf if proves else _MOST_WORK)
-    steps = islice(balance, int(min(_MOST_STEPS, work / balance.step_work)))
+    count = int(min(_MOST_STEPS, work / balance.step_work))
+    steps = islice(balance, count)
     for gap_share in _GAP_SHARES if proves and network.min_rate.any() else _GAP_SHARES[:1]:
         best: Step | None = None
         for step in steps:
@@ -43,5 +44,17 @@ def bound_least_rate(job: Job, *, proves: bool) -> None:
         )
         if restore_candidate(network, candidate, 0.0) > job.value:
             job.offer(candidate)
+        if job.design is None and gap_share == _GAP_SHARES[0] and not job.stop_reason():
+            _refute_minimum_rates(job, count)
         if job.is_closed() or job.stop_reason():
+            return
+
+
+def _refute_minimum_rates(job: Job, count: int) -> None:
+    """Prove the problem infeasible if the minimum rates cannot be scaled up to 1."""
+    min_rate = job.network.min_rate
+    for step in islice(Balance(job.network, min_rate, np.zeros_like(min_rate)), count):
+        if step.bound < 1.0:
+            job.tighten(-math.inf)
+        if step.bound < 1.0 or step.value >= 1.0 or job.stop_reason():
             return
