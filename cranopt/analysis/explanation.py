@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from cranopt._support.frozen import Frozen
 from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.validate import number
-from cranopt.analysis.scale import Bracket, bracket_scale
+from cranopt.analysis.scale import max_min_bracket, narrow
 from cranopt.analysis.subsets import conflicting_users, users_to_drop
 from cranopt.analysis.trials import THOROUGH, Trials, Users, Verdict
 from cranopt.formulation.network import normalise
@@ -26,8 +26,8 @@ _STATUS_TEXT = {
     Status.INFEASIBLE: "infeasible: the minimum rates cannot all be met (proved)",
     Status.UNKNOWN: "unknown: no design found, and none ruled out",
 }
-# Each step's share of the time that is left when it begins. The last needs time for its proof.
-_FIRST_TRIAL, _DROPPING, _SCALING = 0.15, 0.4, 0.5
+# Each step's share of the time that is left when it begins.
+_FIRST_TRIAL, _MAX_MIN, _DROPPING, _CONFLICT = 0.15, 0.25, 0.45, 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,28 +110,23 @@ def explain(problem: Problem, *, time_limit: float | None = None) -> Explanation
 def _explain(trials: Trials) -> Explanation:
     needy, drop, is_fewest, conflict = trials.needy, Users(), True, Users()
     trials.begin_step(_FIRST_TRIAL)
-    if trials.decide(needy, THOROUGH) is not Verdict.DESIGN:
+    trials.decide(needy, THOROUGH)
+    trials.begin_step(_MAX_MIN)
+    scale = max_min_bracket(trials)
+    if trials.known(needy) is not Verdict.DESIGN:
         trials.begin_step(_DROPPING)
         drop, is_fewest = users_to_drop(trials)
-
-    trials.begin_step(_SCALING if drop else 1.0)
-    scale = (
-        bracket_scale(trials) if needy else Bracket(math.inf, math.inf, trials.design_for(needy))
-    )
-    if scale.low >= 1:
-        trials.designs.setdefault(needy, scale.design)
-        drop, is_fewest = Users(), True
-    else:
-        if scale.high < 1:
-            trials.conflicts.append(needy)
-        trials.begin_step(1.0)
+        trials.begin_step(_CONFLICT)
         conflict = conflicting_users(trials)
+    trials.begin_step(1.0)
+    narrow(scale, trials)
 
     verdict, termination = trials.known(needy), Termination.CONVERGED
-    if verdict is Verdict.DESIGN and conflict:
-        # The last trial found what the first had missed.
-        scale = Bracket(1.0, scale.high, trials.design_for(needy))
+    if verdict is Verdict.DESIGN:
         drop, is_fewest, conflict = Users(), True, Users()
+    elif trials.known(conflict) is not verdict:
+        # The last step proved what the search for a conflict could not.
+        conflict = min(trials.conflicts, key=len)
     if trials.cancel.is_set() or trials.was_cut_short:
         termination = Termination.INTERRUPTED if trials.cancel.is_set() else Termination.TIME_LIMIT
     is_infeasible = verdict is Verdict.NONE_EXISTS
@@ -139,7 +134,7 @@ def _explain(trials: Trials) -> Explanation:
         status=_STATUS[verdict],
         termination=termination,
         rate_scale=scale.low,
-        rate_scale_bound=min(scale.high, 1.0) if is_infeasible else scale.high,
+        rate_scale_bound=scale.high,
         scaled_design=scale.design,
         conflict=sorted(conflict),
         conflict_is_minimal=all(trials.known(conflict - {k}) is Verdict.DESIGN for k in conflict),

@@ -1,12 +1,20 @@
-"""The largest share of the minimum rates that has a design, between a design and a proof."""
+"""The largest share of the minimum rates that has a design, between a design and a proof.
+
+It is the optimum of "max_min_rate" with the weights 1 / min_rate. Where that solve leaves a gap,
+trials at fixed shares narrow it: they gain from all that rules out a set of minimum rates.
+"""
 
 import math
 from dataclasses import dataclass
 
-from cranopt.analysis.trials import BRIEF, Trials, Verdict
+from cranopt.analysis.trials import BRIEF, THOROUGH, Trials, Verdict
+from cranopt.model.objectives import Objective
 from cranopt.model.result import Design
 
-_ACCURACY = 1e-3
+_ACCURACY = 2e-3
+# A scale stays this far inside its design's, so that a fresh solve at that scale finds one too.
+_INSIDE = 1 - 1e-4
+_ROUNDING = 1 + 1e-12
 # Between trials that decide nothing, each of which spends its whole budget.
 _ROUGH_ACCURACY = 2e-2
 _STRIDE = 4.0
@@ -22,27 +30,52 @@ class Bracket:
     design: Design
 
 
-def bracket_scale(trials: Trials) -> Bracket:
-    """Close in on the largest scale from both sides."""
+def max_min_bracket(trials: Trials) -> Bracket:
+    """Return what one solve for the least share gives."""
     problem, needy = trials.problem, trials.needy
-    rows = sorted(needy)
-    cap = float((problem.max_rate[rows] / problem.min_rate[rows]).min())
-    bracket = Bracket(0.0, cap, trials.design_for(frozenset()))
-    match trials.known(needy):
-        case Verdict.DESIGN:
-            bracket.low, bracket.design = 1.0, trials.design_for(needy)
-        case Verdict.NONE_EXISTS:
-            bracket.high = 1.0
+    bracket = Bracket(math.inf, math.inf, trials.design_for(frozenset()))
+    if not needy:
+        return bracket
+    demands = problem.min_rate[sorted(needy)]
+    bracket.low, bracket.high = 0.0, float((problem.max_rate[sorted(needy)] / demands).min())
+    if trials.may_go_on():
+        unit = float(demands.min())
+        changes = {"min_rate": 0.0, "weights": unit / demands}
+        result = trials.solve(needy, Objective.MAX_MIN_RATE, THOROUGH, **changes)
+        bracket.high = min(bracket.high, result.bound / unit * _ROUNDING)
+        scale = (result.objective or 0.0) / unit * _INSIDE
+        if (design := trials.checked(needy, scale, result.design)) is not None:
+            bracket.low, bracket.design = scale, design
+    reconcile(bracket, trials)
+    return bracket
+
+
+def reconcile(bracket: Bracket, trials: Trials) -> None:
+    """Pass on, both ways, what is known of the full minimum rates."""
+    needy = trials.needy
+    if bracket.low >= 1:
+        trials.designs.setdefault(needy, bracket.design)
+    elif bracket.high < 1:
+        trials.conflicts.append(needy)
+    elif trials.known(needy) is Verdict.DESIGN:
+        bracket.low, bracket.design = 1.0, trials.design_for(needy)
+    elif trials.known(needy) is Verdict.NONE_EXISTS:
+        bracket.high = 1.0
+
+
+def narrow(bracket: Bracket, trials: Trials) -> None:
+    """Close in on the largest scale from both sides, for as long as the step has time."""
+    reconcile(bracket, trials)
     undecided: list[float] = []
-    while trials.may_go_on() and (scale := _next_scale(bracket, undecided)) is not None:
-        verdict, design = trials.attempt(needy, scale, BRIEF)
+    while (scale := _next_scale(bracket, undecided)) is not None and trials.may_go_on():
+        verdict, design = trials.attempt(trials.needy, scale, BRIEF)
         if design is not None:
             bracket.low, bracket.design = scale, design
         elif verdict is Verdict.NONE_EXISTS:
             bracket.high = scale
         else:
             undecided.append(scale)
-    return bracket
+    reconcile(bracket, trials)
 
 
 def _next_scale(bracket: Bracket, undecided: list[float]) -> float | None:

@@ -9,10 +9,10 @@ import warnings
 import numpy as np
 import pytest
 
-from cranopt import Problem, check, explain, random_problem, solve
+from cranopt import Problem, cell_free_problem, check, explain, random_problem, solve
 from cranopt.analysis import trials
 
-LIMITS = {"prelog": 0.9}
+LIMITS = {"prelog": 0.9, "max_links_per_user": 1, "max_total_power": 0.1, "channel_error": 1e-14}
 
 
 def only(problem, users):
@@ -152,3 +152,19 @@ def test_bad_arguments_are_named():
         explain(solve(twins(), "fast"))
     with pytest.raises(ValueError, match="time_limit"):
         explain(twins(), time_limit=-1)
+
+
+def test_the_largest_share_of_a_cell_free_network_is_proved():
+    problem = cell_free_problem(12, 6, antennas=2, side=400.0, min_rate=[18, 18, 18, 6, 6, 0])
+    answer = explain(problem)
+    assert answer.status == "infeasible"
+    assert answer.rate_scale_bound <= 1.01 * answer.rate_scale
+    assert_designs_hold(problem, answer)
+
+
+def test_a_count_and_a_cap_on_rates_enter_the_answer():
+    problem = random_problem(2, 3, antennas=4, max_rate=1.5)
+    assert explain(problem).rate_scale == pytest.approx(1.5, rel=1e-3)
+    answer = explain(problem.replace(max_users_per_rrh=1))
+    assert (answer.conflict, len(answer.drop), answer.rate_scale) == ([0, 1, 2], 1, 0)
+    assert answer.rate_scale_bound < 1e-6

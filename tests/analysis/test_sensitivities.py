@@ -1,11 +1,12 @@
 """`sensitivities` against slopes known by hand, and against fresh proofs."""
 
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 
-from cranopt import PowerModel, Problem, random_problem, sensitivities, solve
+from cranopt import PowerModel, Problem, Sensitivities, random_problem, sensitivities, solve
 
 RATED = PowerModel.paper().replace(amplifier_rating=0.5)
 CASES = {
@@ -14,8 +15,18 @@ CASES = {
     "both": ("sum_rate", {"fronthaul_capacity": 8, "min_rate": 3.5, "seed": 7}),
     "least power": ("min_power", {"fronthaul_capacity": 20, "min_rate": 4, "seed": 5}),
     "bits": ("sum_rate", {"rate_unit": "bit", "prelog": 0.5, "fronthaul_capacity": 12, "seed": 2}),
+    "total power": ("proportional_fair", {"max_total_power": 0.05, "max_rate": 4.0, "seed": 1}),
+    "protected": (
+        "max_min_rate",
+        {
+            "protected_channels": np.full((1, 3, 2), 1e-6),
+            "max_protected_power": 1e-14,
+            "channel_error": 1e-14,
+            "fronthaul_capacity": math.inf,
+        },
+    ),
 }
-LIMITS = ("fronthaul_capacity", "max_rrh_power", "max_antenna_power", "min_rate")
+LIMITS = [field.name for field in dataclasses.fields(Sensitivities) if field.name != "objective"]
 
 
 @pytest.mark.parametrize("case", CASES)
