@@ -6,18 +6,59 @@ import time
 
 import pytest
 
-from cranopt import random_problem, solve
-from tools.soak.problems import KINDS
+from cranopt import Objective, random_problem, solve
+from cranopt.model import fields
+from cranopt.model.fields import switches_in_use
+from tools.soak.faults import beaten_bounds, lost_to_baselines
+from tools.soak.kills import kill_trial, lost_from_proof
+from tools.soak.problems import KINDS, hard_case
+from tools.soak.shapes import REGIMES, proof_case, shaped_case
 from tools.soak.tables import tables
-from tools.soak.trial import beaten_bounds, trial
+from tools.soak.trial import hard_trial, proof_trial, shape_trial
 from tools.soak.watchdog import watched
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
 
 def test_every_kind_passes():
-    outcomes = [trial(seed) for seed in range(0, 11 * len(KINDS), 11)]
+    outcomes = [hard_trial(seed) for seed in range(0, 11 * len(KINDS), 11)]
     assert [fault for outcome in outcomes for fault in outcome.faults] == []
     assert {outcome.kind for outcome in outcomes} == set(KINDS)
     assert f"| all | {len(KINDS)} |" in tables(outcomes)
+
+
+@pytest.mark.parametrize(("trial", "seed"), [(shape_trial, 4), (proof_trial, 0), (kill_trial, 1)])
+def test_the_longer_trials_pass(trial, seed):
+    outcome = trial(seed)
+    assert outcome.faults == []
+    assert outcome.solves >= 3
+
+
+def test_every_switch_objective_and_size_is_drawn():
+    cases = [hard_case(seed) for seed in range(0, 100 * len(KINDS), len(KINDS))]
+    assert {case.objective for case in cases} == set(Objective)
+    assert {name for case in cases for name in switches_in_use(case.problem)} == set(
+        fields.SWITCHES
+    )
+    shaped = [shaped_case(seed) for seed in range(2 * len(REGIMES))]
+    assert {case.kind for case in shaped} == set(REGIMES)
+    assert 20 <= max(case.problem.rrhs for case in shaped) <= 100
+    assert all(5 <= proof_case(seed).problem.rrhs <= 12 for seed in range(10))
+
+
+@pytest.mark.parametrize(("objective", "loss"), [("sum_rate", 0.998), ("min_power", 1.002)])
+def test_a_default_that_loses_to_a_baseline_is_seen(objective, loss):
+    rival = solve(random_problem(rrhs=2, users=2, seed=0), "regularized_zf", objective=objective)
+    for value, is_fault in ((rival.objective, False), (loss * rival.objective, True), (None, True)):
+        default = dataclasses.replace(rival, method="auto", objective=value)
+        assert bool(lost_to_baselines({"auto": default, "rival": rival})) == is_fault
+
+
+def test_a_proof_that_loses_ground_is_seen():
+    problem = random_problem(rrhs=2, users=3, seed=0)
+    begun, ended = solve(problem, "max_ratio", time_limit=0), solve(problem, "exact")
+    assert not lost_from_proof([begun, ended], ended)
+    assert len(lost_from_proof([ended, begun, ended], ended)) == 2
 
 
 @pytest.mark.parametrize(("objective", "shift"), [("sum_rate", -1e-12), ("min_power", 1e-12)])
@@ -36,7 +77,6 @@ def misbehave(task):
     return task.upper()
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_the_watchdog_outlives_a_crash_and_a_hang():
     assert list(watched(misbehave, ["crash", "fine"], workers=1, patience=60)) == [
         ("crash", None, "crashed with exit code 7"),

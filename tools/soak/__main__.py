@@ -4,24 +4,31 @@ import argparse
 import sys
 
 from cranopt import precompile
+from tools.soak.kills import kill_trial
 from tools.soak.leaks import growth, is_leak
+from tools.soak.outcome import Outcome
 from tools.soak.tables import tables
-from tools.soak.trial import Outcome, trial
+from tools.soak.trial import hard_trial, proof_trial, shape_trial
 from tools.soak.watchdog import watched
 
-_PATIENCE = 60.0
+_PATIENCE = 120.0
+# For each flag: what is done with a seed, how many seeds by default, and the flag's help.
+_TRIALS = {
+    "problems": (hard_trial, 5000, "small, hard problems"),
+    "shapes": (shape_trial, 120, "networks of every regime, up to 100 RRHs"),
+    "proofs": (proof_trial, 100, "proofs on 5 to 12 RRHs"),
+    "kills": (kill_trial, 20, "proofs and studies that are killed and resumed"),
+}
 
 
-def _soak(seeds, workers):
-    outcomes = []
-    for seed, value, loss in watched(trial, seeds, workers=workers, patience=_PATIENCE):
-        outcomes.append(value or Outcome(seed, faults=[loss]))
-        for fault in outcomes[-1].faults:
-            print(f"seed {seed} ({outcomes[-1].kind}): {fault}", file=sys.stderr)
-        if len(outcomes) % 250 == 0:
-            print(f"{len(outcomes)} of {len(seeds)}", file=sys.stderr)
-    print(tables(outcomes), flush=True)
-    return not any(outcome.faults for outcome in outcomes)
+def _soak(name, seeds, workers):
+    for seed, value, loss in watched(_TRIALS[name][0], seeds, workers=workers, patience=_PATIENCE):
+        outcome = value or Outcome(seed, faults=[loss])
+        for fault in outcome.faults:
+            print(f"--{name}, seed {seed} ({outcome.kind}): {fault}", file=sys.stderr)
+        if (seed + 1) % 250 == 0:
+            print(f"--{name}, seed {seed}", file=sys.stderr)
+        yield outcome
 
 
 def _long_process(solves):
@@ -39,13 +46,19 @@ def _long_process(solves):
 def main():
     """Return the exit code."""
     parser = argparse.ArgumentParser(prog="python -m tools.soak", description=__doc__)
-    parser.add_argument("--problems", type=int, default=5000)
+    for name, (_, count, meaning) in _TRIALS.items():
+        parser.add_argument(f"--{name}", type=int, default=count, help=meaning)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--leak-solves", type=int, default=10_000, help="0 skips the leak check")
     given = parser.parse_args()
     precompile()
-    sound = _soak(range(given.first, given.first + given.problems), max(1, given.workers))
+    outcomes = []
+    for name in _TRIALS:
+        seeds = range(given.first, given.first + getattr(given, name))
+        outcomes += _soak(name, seeds, max(1, given.workers))
+    print(tables(outcomes), flush=True)
+    sound = not any(outcome.faults for outcome in outcomes)
     tight = not given.leak_solves or _long_process(given.leak_solves)
     return 0 if sound and tight else 1
 

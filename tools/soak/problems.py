@@ -7,6 +7,7 @@ import numpy as np
 
 from cranopt import Problem, solve
 from tests.strategies import complex_normal, mixed_problem
+from tools.soak.limits import OF_THE_RADIO, with_limits, with_switches
 
 
 class Case(NamedTuple):
@@ -61,6 +62,8 @@ def _hair(rng):
 def _rates_at_the_edge(problem, rng):
     """Bisect for the largest minimum rate that `fast` can give every user."""
     problem = problem.replace(fronthaul_capacity=math.inf)
+    if rng.random() < 0.4:
+        problem = with_switches(problem, rng, OF_THE_RADIO)
     low, high = 0.0, 64.0
     for _ in range(32):
         middle = (low + high) / 2
@@ -93,7 +96,10 @@ KINDS = {
 
 
 def hard_case(seed):
-    """Return the case of this seed. Consecutive seeds go through the kinds in turn."""
+    """Return the case of this seed. Consecutive seeds go through the kinds in turn.
+
+    Two in five get further limits, and often a fair objective.
+    """
     kind = list(KINDS)[seed % len(KINDS)]
     (fewest, users), rrhs, harden = KINDS[kind]
     rng = np.random.default_rng(seed)
@@ -102,4 +108,8 @@ def hard_case(seed):
         draw = rng.integers(2**32)
         problem, objective = mixed_problem(draw, rrhs=rrhs, users=users, snr_db=(snr_db, snr_db))
         if problem.users >= fewest:
-            return Case(kind, snr_db, harden(problem, rng), objective)
+            break
+    problem = harden(problem, rng)
+    if harden is not _rates_at_the_edge and rng.random() < 0.4:
+        problem, objective = with_limits(problem, objective, rng)
+    return Case(kind, snr_db, problem, objective)

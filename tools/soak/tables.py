@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-from tools.soak.problems import KINDS
-
 _STATUSES = {
     "optimal": "optimal",
     "infeasible": "infeasible",
@@ -29,10 +27,11 @@ def _counts(title, groups):
 
 def tables(outcomes):
     """Return the counts by kind, by SNR, and by SCIP's verdict."""
-    kinds = {kind: [each for each in outcomes if each.kind == kind] for kind in KINDS}
+    names = dict.fromkeys(each.kind for each in outcomes)
+    kinds = {kind: [each for each in outcomes if each.kind == kind] for kind in names}
     bands = {
         f"{low} to {low + 20} dB": [each for each in outcomes if low <= each.snr_db < low + 20]
-        for low in range(-20, 100, 20)
+        for low in range(-40, 100, 20)
     }
     verdicts = Counter(each.scip for each in outcomes if each.scip)
     parts = [

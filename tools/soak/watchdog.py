@@ -5,13 +5,13 @@ import time
 from multiprocessing.connection import wait
 
 # Forked workers inherit the kernels that the parent has loaded.
-_CONTEXT = multiprocessing.get_context("fork")
+CONTEXT = multiprocessing.get_context("fork")
 
 
 class _Worker:
     def __init__(self, function):
-        self.pipe, other_end = _CONTEXT.Pipe()
-        self.process = _CONTEXT.Process(target=_serve, args=(function, other_end), daemon=True)
+        self.pipe, other_end = CONTEXT.Pipe()
+        self.process = CONTEXT.Process(target=_serve, args=(function, other_end))
         self.process.start()
         other_end.close()
 
