@@ -44,6 +44,17 @@ def test_every_argument_is_solved_stored_and_resumed(objective, in_grid, tmp_pat
         assert np.array_equal(labels[name][1] if by_draw else labels[name], value)
 
 
+@pytest.mark.parametrize("objective", ["max_min_rate", "proportional_fair"])
+def test_our_methods_solve_a_study_with_every_argument(objective):
+    methods = ["auto", "fast", "regularized_zf"]
+    grid = {"max_links_per_user": [1, 2]}
+    results = study(NETWORK | NEW, grid=grid, methods=methods, objective=objective, draws=1)
+    assert results.rows["feasible"].all()
+    assert results.design("auto", 0).links.sum(axis=1).max() == 1
+    assert (results.values() <= results.values("bound")[..., :1]).all()
+    assert (results.ratio("fast", "auto")["at_least"] > 0.95).all()
+
+
 def test_a_method_that_does_not_take_an_argument_is_refused_before_the_study(tmp_path):
     with pytest.raises(ValueError, match="'l0' does not handle max_active_rrhs"):
         study(grid={"max_active_rrhs": [None, 1]}, methods=["l0"], store=tmp_path / "s")

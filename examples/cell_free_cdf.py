@@ -1,0 +1,19 @@
+"""The cell-free field's usual figure: the users' rates under max-min fairness, by method."""
+
+import numpy as np
+
+import cranopt
+from cranopt import plot
+
+results = cranopt.sweep(
+    {"scenario": "cell_free", "rrhs": 25, "users": 16, "antennas": 2, "side": 500},
+    methods=["auto", "regularized_zf", "max_ratio"],
+    objective="max_min_rate",
+    draws=30,
+    workers=1,
+)
+for method in results.methods:
+    likely = np.nanpercentile(results.rates(method), 5)
+    print(f"{method}: 95% of the users get {likely:.2f} bit/s/Hz")
+print(results.ratio("regularized_zf", "auto").select("at_least", "at_most", "proved", "draws"))
+plot.save("rates.pdf", plot.cdf(results, y="rates"))
