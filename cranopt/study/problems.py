@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._support.validate import count
+from cranopt._support.validate import count, numbers
 from cranopt.model.fields import values_of
 from cranopt.model.problem import Problem
 from cranopt.study.encoding import dumps, identity, plain
@@ -147,21 +147,10 @@ def is_same(first: Any, second: Any) -> bool:
 
 def stacked(name: str, value: ArrayLike, axes: str, most_axes: int = 4) -> NDArray[Any]:
     """Return the user's array of many draws, without copying it."""
-    if _has_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them first")
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} has rows of different lengths; it must be {axes}") from None
-    if not 4 <= array.ndim <= most_axes or array.size == 0 or array.dtype.kind not in "iufc":
+    array = numbers(name, value, "iufc", f"complex {axes}")
+    if not 4 <= array.ndim <= most_axes or array.size == 0:
         raise ValueError(f"{name} must be complex {axes}, got {array.dtype} of shape {array.shape}")
     return array
-
-
-def _has_masked(value: object) -> bool:
-    if isinstance(value, list | tuple):
-        return any(map(_has_masked, value))
-    return isinstance(value, np.ma.MaskedArray) and bool(np.any(value.mask))
 
 
 def own_draws(channels: ArrayLike, draws: int | None) -> NDArray[Any]:
