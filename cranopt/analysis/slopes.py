@@ -7,7 +7,7 @@ a difference gives that by itself. A limit that the best design stays clear of h
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,16 +17,27 @@ from cranopt._support.notices import hiding_input_warnings
 from cranopt._support.validate import reals
 from cranopt.model.objectives import OBJECTIVES, Objective
 from cranopt.model.problem import Problem
-from cranopt.model.result import Design, Result, Termination
+from cranopt.model.result import Design, Result, Status, Termination
 from cranopt.options.exact import AutoOptions
 from cranopt.scoring.check import check
 from cranopt.scoring.report import Report
 from cranopt.solving.api import solve
 
-# The shares by which a limit is loosened, and the relative gain that the step aims at.
-_LONGEST_STEP, _SHORTEST_STEP, _CLEAR_GAIN = 1e-2, 5e-4, 5e-5
-_ACCURACY = 1e-6
-_OPTIONS = AutoOptions(proof_effort=0.05)
+
+class _Accuracy(NamedTuple):
+    """How the solves are run, the relative gain that is noise, and the gain that a step aims at."""
+
+    options: AutoOptions
+    noise: float
+    clear_gain: float
+
+
+_GAP = 1e-6
+_PROVED = _Accuracy(AutoOptions(), _GAP, 3e-5)
+# Where the first proof did not close, the others would only spend their budgets too.
+_LOCAL = _Accuracy(AutoOptions(proof_effort=0.0), 1e-5, 2e-4)
+# The shares by which a limit is loosened.
+_LONGEST_STEP, _SHORTEST_STEP = 1e-2, 3e-4
 # A design that uses this share of a limit may be held by it.
 _NEARLY_FULL = 0.97
 
@@ -42,6 +53,9 @@ class Sensitivities(Frozen):
     ----------
     objective
         The best value found at these links, from which the slopes start.
+    is_proved
+        Whether that value is proved to be the best at these links. If not, the slopes are those of
+        a local optimum, and the smallest are uncertain.
     fronthaul_capacity, max_rrh_power, max_antenna_power
         [rrh]. An antenna limit that was left to its default rises with `max_rrh_power`.
     min_rate, max_rate
@@ -53,6 +67,7 @@ class Sensitivities(Frozen):
     """
 
     objective: float
+    is_proved: bool
     fronthaul_capacity: Floats
     max_rrh_power: Floats
     max_antenna_power: Floats
@@ -63,8 +78,9 @@ class Sensitivities(Frozen):
 
     def __post_init__(self) -> None:
         for name, value in self._arguments().items():
-            array = reals(name, value)
-            object.__setattr__(self, name, array if array.ndim else float(array))
+            if name != "is_proved":
+                array = reals(name, value)
+                object.__setattr__(self, name, array if array.ndim else float(array))
 
 
 def sensitivities(result: Result) -> Sensitivities:
@@ -91,17 +107,23 @@ def sensitivities(result: Result) -> Sensitivities:
 
 
 def _slopes(problem: Problem, objective: Objective, design: Design) -> Sensitivities:
-    base = _best(problem, objective, design)
-    slopes = {}
+    first = _best(problem, objective, design, _PROVED)
+    accuracy = _PROVED if first.status == Status.OPTIMAL else _LOCAL
+    base, slopes = check(problem, first.design or design, objective=objective), {}
     for name, used in _usage(problem, base):
         slopes[name] = np.zeros_like(used)
         for at in map(tuple, np.argwhere(used >= _NEARLY_FULL)):
-            slopes[name][at] = _slope(problem, objective, base, name, at)
-    return Sensitivities(objective=base.objective, **slopes)
+            slopes[name][at] = _slope(problem, objective, base, accuracy, name, at)
+    return Sensitivities(objective=base.objective, is_proved=accuracy is _PROVED, **slopes)
 
 
 def _slope(
-    problem: Problem, objective: Objective, base: Report, name: str, at: tuple[int, ...]
+    problem: Problem,
+    objective: Objective,
+    base: Report,
+    accuracy: _Accuracy,
+    name: str,
+    at: tuple[int, ...],
 ) -> float:
     limits = np.asarray(getattr(problem, name))
     # Only a limit on a rate can be 0. The largest rate then gives the scale.
@@ -110,15 +132,15 @@ def _slope(
     def change(share: float) -> float:
         looser = limits.copy()
         looser[at] += (-share if name == "min_rate" else share) * scale
-        report = _best(problem.replace(**{name: looser}), objective, base.design)
-        return report.objective - base.objective
+        value = _best(problem.replace(**{name: looser}), objective, base.design, accuracy).objective
+        return 0.0 if value is None else value - base.objective
 
     share, difference = _LONGEST_STEP, change(_LONGEST_STEP)
     gain = -difference if OBJECTIVES[objective].minimises else difference
-    if gain <= _ACCURACY * base.objective:
+    if gain <= accuracy.noise * base.objective:
         return 0.0
     # A shorter step is nearer the tangent, as long as its gain stays far above the accuracy.
-    shorter = max(_SHORTEST_STEP, share * _CLEAR_GAIN * base.objective / gain)
+    shorter = max(_SHORTEST_STEP, share * accuracy.clear_gain * base.objective / gain)
     if shorter < share / 2:
         share, difference = shorter, change(shorter)
     return float(difference / (share * scale))
@@ -128,18 +150,18 @@ def _with_fixed_rating(problem: Problem) -> Problem:
     return problem.replace(power=problem.power.replace(amplifier_rating=problem.rrh_power.rating))
 
 
-def _best(problem: Problem, objective: Objective, start: Design) -> Report:
+def _best(problem: Problem, objective: Objective, start: Design, accuracy: _Accuracy) -> Result:
     result = solve(
         problem,
         objective=objective,
         links=start.links,
         initial=start,
-        rel_gap=_ACCURACY,
-        options=_OPTIONS,
+        rel_gap=_GAP,
+        options=accuracy.options,
     )
     if result.termination == Termination.INTERRUPTED:
         raise KeyboardInterrupt
-    return check(problem, result.design or start, objective=objective)
+    return result
 
 
 def _usage(problem: Problem, report: Report) -> Iterator[tuple[str, Any]]:

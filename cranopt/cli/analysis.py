@@ -139,6 +139,8 @@ def sensitivities_summary(result: Result, slopes: "Sensitivities") -> Renderable
             elif has_bandwidth:
                 other = f"{factor * values[at] / _megabits_per_rate(problem):+.3g} per Mbit/s"
             table.add_row(label.format(at), own, other)
+    if not slopes.is_proved:
+        table.caption = "These are the slopes of a local optimum."
     if not table.rows:
         return "At these links, loosening any one limit changes nothing."
     return table

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from cranopt import PowerModel, Problem, Sensitivities, random_problem, sensitivities, solve
+from cranopt.model.fields import FIELDS
 
 RATED = PowerModel.paper().replace(amplifier_rating=0.5)
 CASES = {
@@ -26,7 +27,7 @@ CASES = {
         },
     ),
 }
-LIMITS = [field.name for field in dataclasses.fields(Sensitivities) if field.name != "objective"]
+LIMITS = [field.name for field in dataclasses.fields(Sensitivities) if field.name in FIELDS]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -53,6 +54,7 @@ def test_slopes_agree_with_fresh_proofs(case):
             assert slope == pytest.approx(fresh, rel=0.05, abs=noise)
             binding += abs(fresh) > 10 * noise
     assert binding
+    assert slopes.is_proved
 
 
 def test_one_link_has_the_slope_of_its_capacity():
