@@ -33,7 +33,7 @@ _PER_USER = (
     "max_links_per_user",
     "channel_error",
 )
-# The `proof_effort` of one trial among many, and of a trial on which an answer rests.
+# The `effort` and `proof_effort` of one trial among many, and of a trial on which an answer rests.
 BRIEF, THOROUGH = 0.1, 1.0
 _SECONDS_PER_EFFORT = 2.0
 # No trial may take more than this share of what is left of its step.
@@ -124,7 +124,7 @@ class Trials:
                 problem.replace(**arguments),
                 objective=objective,
                 time_limit=seconds,
-                options=AutoOptions(proof_effort=effort),
+                options=AutoOptions(effort=min(effort, THOROUGH), proof_effort=effort),
                 callback=lambda step: (wants_any and step.objective) or self.cancel.is_set(),
             )
         self.was_cut_short |= result.termination == Termination.TIME_LIMIT
