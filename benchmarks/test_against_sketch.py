@@ -4,7 +4,7 @@ from statistics import median
 
 from benchmarks.measure import REL_GAP, assert_brackets_meet, assert_proved, once, prove, timed
 from benchmarks.peers.sketch import load_sketch, needs_sketch
-from tests.cases import require_cases
+from tests.cases import load_cases
 
 
 def race(sketch, case):
@@ -19,7 +19,7 @@ def race(sketch, case):
 
 @needs_sketch
 def test_against_the_sketch(benchmark, report):
-    cases, sketch = require_cases("small"), load_sketch()
+    cases, sketch = load_cases("small"), load_sketch()
     race(sketch, cases[0])  # Compiles both.
     pairs = once(benchmark, lambda: [race(sketch, case) for case in cases])
     speedups = [theirs / ours for ours, theirs in pairs]

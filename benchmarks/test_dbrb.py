@@ -6,7 +6,7 @@ import pytest
 
 import cranopt
 from benchmarks.measure import assert_brackets_meet, once
-from tests.cases import require_cases
+from tests.cases import load_cases
 
 BOXES = 3000
 
@@ -20,7 +20,7 @@ def boxes_per_second(case, backend):
 
 def test_native_against_ecos(benchmark, report):
     pytest.importorskip("ecos")
-    cases = require_cases("small")[::8]
+    cases = load_cases("small")[::8]
 
     def race():
         return [[boxes_per_second(case, name) for name in ("native", "ecos")] for case in cases]

@@ -8,7 +8,7 @@ import pytest
 import cranopt
 from benchmarks.measure import in_child, once, timed
 from benchmarks.test_sca import LARGE, SMALL
-from tests.cases import require_cases
+from tests.cases import load_cases
 from tests.strategies import complex_normal
 
 CLUSTER_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 19, 32, 64)
@@ -115,7 +115,7 @@ def test_quality_and_cheap_bound_on_the_shared_cases(benchmark, report):
     def solve_all():
         names = ("small", "medium", "large")
         return {
-            name: [(case, cranopt.solve(case.problem, "fast")) for case in require_cases(name)]
+            name: [(case, cranopt.solve(case.problem, "fast")) for case in load_cases(name)]
             for name in names
         }
 

@@ -2,13 +2,13 @@
 
 import cranopt
 from benchmarks.measure import in_child, once
-from tests.cases import require_cases
+from tests.cases import load_cases
 
 TARGET_MB = 500
 
 
 def test_peak_memory(benchmark, report):
-    cases = require_cases("medium")
+    cases = load_cases("medium")
     names = [case.name for case in cases if (case.problem.rrhs, case.problem.users) == (3, 6)][:2]
     cranopt.precompile()  # The children load the cache, so the compiler's memory is left out.
     runs = once(benchmark, lambda: [in_child("peak_memory", name) for name in names])

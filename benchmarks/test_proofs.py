@@ -11,20 +11,20 @@ import cranopt
 from benchmarks.measure import assert_brackets_meet, once, prove, timed
 from benchmarks.peers.sketch import load_sketch, needs_sketch
 from benchmarks.test_against_sketch import race
-from tests.cases import require_cases
+from tests.cases import load_cases
 
 # Shortens the two long measurements, whose rows then state the shorter limit.
 LONG_SHARE = float(os.environ.get("CRANOPT_BENCH_LONG_SHARE", "1"))
 
 
 def medium(size):
-    return [case for case in require_cases("medium") if case.name.startswith(size)]
+    return [case for case in load_cases("medium") if case.name.startswith(size)]
 
 
 @cache
 def races_at_3x6():
     sketch = load_sketch()
-    race(sketch, require_cases("varied")[0])  # Compiles both.
+    race(sketch, load_cases("varied")[0])  # Compiles both.
     return [race(sketch, case) for case in medium("3x6")]
 
 
@@ -116,8 +116,8 @@ def test_4x8(benchmark, report):
 
 
 def test_large_networks_after_a_minute(benchmark, report):
-    seconds, cases = 60 * LONG_SHARE, require_cases("large")
-    prove(require_cases("varied")[0].problem)
+    seconds, cases = 60 * LONG_SHARE, load_cases("large")
+    prove(load_cases("varied")[0].problem)
     runs = once(benchmark, lambda: [checked(case, time_limit=seconds)[0] for case in cases])
     gaps = [result.gap for result in runs]
     report(

@@ -75,9 +75,6 @@ def load_cases(name) -> list[Case]:
     return list(_read(name))
 
 
-require_cases = load_cases
-
-
 def case_params(name, where=lambda case: True):
     """Return the cases for ``parametrize``."""
     chosen = [pytest.param(case, id=case.name) for case in load_cases(name) if where(case)]
