@@ -47,7 +47,8 @@ class PowerModel:
     processing_power
         W per unit of rate on each link, in the problem's `rate_unit`.
     amplifier_rating
-        The rating of a dynamic amplifier. By default, the problem's `max_antenna_power`.
+        The rating of a dynamic amplifier. By default, the problem's `max_antenna_power`, or its
+        `max_total_power` where that is an RRH's only limit.
 
     Examples
     --------
@@ -151,31 +152,31 @@ NEEDS_RATING = (
 _PAPER_MODELS = tuple(PowerModel.paper(rate_unit=unit) for unit in NATS_PER_UNIT)
 
 
-def lacks_rating(model: PowerModel, max_antenna_power: Floats) -> bool:
+def lacks_rating(model: PowerModel, default_rating: Floats) -> bool:
     """Return whether a dynamic amplifier has neither a rating nor a finite default for it."""
-    if model.amplifier_rating is not None or max_antenna_power.max() < math.inf:
+    if model.amplifier_rating is not None or default_rating.max() < math.inf:
         return False
-    dynamic = one_each("amplifier", model.amplifier, len(max_antenna_power), "RRH") == "dynamic"
-    return bool(np.isinf(max_antenna_power[dynamic]).any())
+    dynamic = one_each("amplifier", model.amplifier, len(default_rating), "RRH") == "dynamic"
+    return bool(np.isinf(default_rating[dynamic]).any())
 
 
 def resolve_power(
-    model: PowerModel, users: int, max_antenna_power: Floats, most_radiated: Floats
+    model: PowerModel, users: int, default_rating: Floats, most_radiated: Floats
 ) -> RrhPower:
     """Spread a model over a network's RRHs, and fill in the default rating.
 
     The paper's model is also what a user gets who wants only rates. So it is not refused here for
     want of a rating: it takes `most_radiated`, the tightest limit on one antenna, for its reports.
     """
-    if lacks_rating(model, max_antenna_power) and model not in _PAPER_MODELS:
+    if lacks_rating(model, default_rating) and model not in _PAPER_MODELS:
         raise ValueError(NEEDS_RATING)
-    rating = np.where(max_antenna_power < math.inf, max_antenna_power, most_radiated)
+    rating = np.where(default_rating < math.inf, default_rating, most_radiated)
     return _spread(model, users, rating.tobytes())
 
 
 @lru_cache(maxsize=8)
-def _spread(model: PowerModel, users: int, default_rating: bytes) -> RrhPower:
-    rating = np.frombuffer(default_rating)
+def _spread(model: PowerModel, users: int, ratings: bytes) -> RrhPower:
+    rating = np.frombuffer(ratings)
 
     def per_rrh(name: str) -> Any:
         return one_each(name, getattr(model, name), len(rating), "RRH")

@@ -241,7 +241,7 @@ class Problem(Frozen):
             if "max_antenna_power" not in given:
                 values["max_antenna_power"] = read_only(self.max_rrh_power / self.antennas)
             values["rrh_power"] = resolve_power(
-                self.power, self.users, self.max_antenna_power, _most_radiated(self)
+                self.power, self.users, default_rating(self), _most_radiated(self)
             )
         if not _UNIT_ARGUMENTS.isdisjoint(arguments):
             budget = np.minimum(self.max_rrh_power, self.max_antenna_power * self.antennas)
@@ -263,6 +263,14 @@ class Problem(Frozen):
 def _suggestion(name: str) -> str:
     close = get_close_matches(name, ARGUMENTS, n=1)
     return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def default_rating(problem: Problem) -> Floats:
+    """Return [rrh]: an amplifier's rating if the power model gives none. It may be inf."""
+    if problem.max_total_power == math.inf:
+        return problem.max_antenna_power
+    has_own_limit = np.minimum(problem.max_antenna_power, problem.max_rrh_power) < math.inf
+    return np.where(has_own_limit, problem.max_antenna_power, problem.max_total_power)
 
 
 def _most_radiated(problem: Problem) -> Floats:

@@ -16,7 +16,7 @@ from cranopt.formulation.network import ON, Network, normalise
 from cranopt.formulation.objectives import FORMS
 from cranopt.model.objectives import Objective
 from cranopt.model.power import NEEDS_RATING, lacks_rating
-from cranopt.model.problem import Problem
+from cranopt.model.problem import Problem, default_rating
 from cranopt.model.result import Design, Progress
 from cranopt.solving.methods import METHODS
 
@@ -114,7 +114,7 @@ class Request:
         require_support(self.method, problem, self.objective)
         _require_start(problem, initial)
         if FORMS[self.objective].counts_power and lacks_rating(
-            problem.power, problem.max_antenna_power
+            problem.power, default_rating(problem)
         ):
             raise ValueError(f"for the objective {self.objective}, {NEEDS_RATING}")
         network = normalise(problem, self.objective)

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from cranopt import Design, PowerModel, check, load, random_problem, save
+from cranopt import Design, PowerModel, check, load, random_problem, save, solve
 from cranopt.model.fields import SWITCHES, differences, switches_in_use, values_of
 from cranopt.model.support import BASIC, ESTIMATION, LIMITS
 from tests.cases import load_cases
@@ -60,8 +60,10 @@ def test_attributes_come_back_resolved_and_read_only():
 
 
 def test_a_total_power_may_be_the_only_limit():
-    power = PowerModel(amplifier="linear", max_efficiency=0.5)
-    problem = random_problem(max_rrh_power=math.inf, max_total_power=2.0, power=power)
+    power = PowerModel(amplifier="dynamic", max_efficiency=0.5, olt_power=1.0)
+    problem = random_problem(2, 2, max_rrh_power=math.inf, max_total_power=2.0, power=power)
+    assert problem.rrh_power.rating.tolist() == [2, 2]
+    assert solve(problem).status == "optimal"
     with pytest.raises(ValueError, match="both inf"):
         problem.replace(max_total_power=math.inf)
 
