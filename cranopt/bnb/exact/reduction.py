@@ -111,9 +111,26 @@ def _leakage(radio: Radio, reach: Floats, box: LevelBox, user: int) -> tuple[flo
 
 
 @kernel
+def _limit_reach_by_levels(radio: Radio, box: LevelBox, reach: Floats) -> None:
+    """Lower each RRH's reach to the amplitude whose leakage alone fills some user's level."""
+    for rrh in range(len(reach)):
+        largest = 0.0
+        for antenna in range(radio.antenna_start[rrh], radio.antenna_start[rrh + 1]):
+            square = 1.0
+            for user in range(len(radio.error)):
+                # The widening keeps the reach positive.
+                spare = box.level_high[user] ** 2 * (1.0 + 1e-6) - 1.0
+                square = min(square, spare / max(radio.error[user, antenna], 1e-150))
+            largest = max(largest, square)
+        reach[rrh] = min(reach[rrh], math.sqrt(largest))
+
+
+@kernel
 def limit_by_signals(network: Network, reach: Floats, box: LevelBox) -> bool:
     """Tighten rates and levels by the strongest signals. Return False if the box is empty."""
     radio, (users, rrhs) = network.radio, box.links.shape
+    if len(radio.error) > 0:
+        _limit_reach_by_levels(radio, box, reach)
     for user in range(users):
         signal, interference = strongest_total(network, reach, box.links, user), 0.0
         for rrh in range(rrhs):
@@ -124,6 +141,8 @@ def limit_by_signals(network: Network, reach: Floats, box: LevelBox) -> bool:
         most_leakage = per_signal = 0.0
         if len(radio.error) > 0:
             most_leakage, per_signal = _leakage(radio, reach, box, user)
+            for_noise = OUTWARD - per_signal * math.expm1(box.rate_low[user])
+            box.level_low[user] = max(box.level_low[user], max(for_noise, 1e-100) ** -0.5)
         level = math.sqrt(1.0 + interference**2 + most_leakage)
         if box.rate_low[user] > 0.0:
             level = min(level, signal / need(box.rate_low[user]))
