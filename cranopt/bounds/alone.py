@@ -10,9 +10,12 @@ def strongest_signals(network: Network) -> Floats:
     """Return [user, m - 1]: the largest amplitude that a user receives with m RRHs awake."""
     radio, counts = network.radio, network.counts
     by_link = np.minimum(radio.link_sum, radio.link_norm * radio.amplitude_limit)
-    negated = np.sort(np.where(network.links != OFF, -by_link, 0.0), axis=1)
-    allowed = np.arange(counts.active_rrhs) < counts.links_per_user[:, None]
-    signals: Floats = -(negated[:, : counts.active_rrhs] * allowed).cumsum(axis=1)
+    by_link *= network.links != OFF
+    by_link.sort(axis=1)
+    best = by_link[:, : -counts.active_rrhs - 1 : -1]
+    if min(counts.links_per_user.tolist()) < counts.active_rrhs:
+        best *= np.arange(counts.active_rrhs) < counts.links_per_user[:, None]
+    signals: Floats = best.cumsum(axis=1)
     return signals
 
 

@@ -91,15 +91,11 @@ def _linear_ratio(ratio: Ratio) -> Ratio:
 def _ceilings(network: Network, ratio: Ratio, work: float) -> Ceilings:
     radio, counts, usable = network.radio, network.counts, network.links != OFF
     start, limits, (users, antennas) = radio.antenna_start, radio.limits, radio.channel.shape
-    by_rrh = [
-        -network.capacity,
-        start[:-1] - start[1:],
-        -counts.users_per_rrh,
-        -(radio.amplitude_limit**2),
-        ratio.wake_power,
-    ]
-    best_rrhs = np.abs(np.sort(by_rrh, axis=1)[:, : counts.active_rrhs].cumsum(axis=1))
-    for per_watt in limits.per_watt[limits.of_rrhs :]:
+    sizes, powers = start[1:] - start[:-1], radio.amplitude_limit**2
+    by_rrh = -np.array([network.capacity, sizes, counts.users_per_rrh, powers, -ratio.wake_power])
+    by_rrh.sort(axis=1)
+    best_rrhs: Floats = np.abs(by_rrh[:, : counts.active_rrhs].cumsum(axis=1))
+    for per_watt in limits.per_watt.tolist()[limits.of_rrhs :]:
         if per_watt > 0.0:
             best_rrhs[POWER] = np.minimum(best_rrhs[POWER], 1.0 / (per_watt * limits.watts.min()))
     snr_per_power = (radio.link_norm**2 * usable).sum(axis=1)
@@ -116,7 +112,7 @@ def _ceilings(network: Network, ratio: Ratio, work: float) -> Ceilings:
         inverse_sinr=inverse_error_ceiling(network),
         rate=np.minimum(np.where(usable, network.capacity, 0.0).max(axis=1), network.max_rate),
         best_rrhs=best_rrhs,
-        by_weight=np.argsort(-ratio.weight),
+        by_weight=(-ratio.weight).argsort(),
     )
 
 

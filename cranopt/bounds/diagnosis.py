@@ -23,7 +23,7 @@ def simple_infeasibility(network: Network, rate_unit: str, nats_per_unit: float)
     snr = strongest_signals(network)[:, -1] ** 2
     alone = np.log1p(snr / (1.0 + snr * inverse_error_ceiling(network)))
     widest = np.where(usable, capacity, 0.0).max(axis=1)
-    for user in np.flatnonzero(min_rate > np.minimum(alone, widest) * _ROUNDING):
+    for user in (min_rate > np.minimum(alone, widest) * _ROUNDING).nonzero()[0].tolist():
         wanted = f"user {user} cannot reach its minimum rate of {rate(min_rate[user])}"
         if not usable[user].any():
             return Reason(Cause.UNREACHABLE_RATE, f"{wanted}: it may use no link")
@@ -45,15 +45,15 @@ def simple_infeasibility(network: Network, rate_unit: str, nats_per_unit: float)
             f"but the fronthaul carries {rate(pooled)} in all",
         )
     load = min_rate @ (network.links == ON)
-    for rrh in np.flatnonzero(load > capacity * _ROUNDING):
+    for rrh in (load > capacity * _ROUNDING).nonzero()[0].tolist():
         return Reason(
             Cause.FRONTHAUL_OVERLOAD,
             f"the minimum rates on the links of RRH {rrh} add up to {rate(load[rrh])}, "
             f"but its fronthaul carries {rate(capacity[rrh])}",
         )
     # Every user needs one whole link, so at best an RRH takes the users who ask for least.
-    needs = np.cumsum(np.sort(min_rate[min_rate > 0]))
-    by_rrh = np.searchsorted(needs, capacity * _ROUNDING, side="right")
+    needs = np.sort(min_rate[min_rate > 0]).cumsum()
+    by_rrh = needs.searchsorted(capacity * _ROUNDING, side="right")
     if (seats := int(by_rrh.sum())) < len(needs):
         return Reason(
             Cause.FRONTHAUL_OVERLOAD,
@@ -73,7 +73,7 @@ def _exceeded_count(network: Network, carried: Integers, served: int) -> Reason 
             f"{served} users must be served, but max_users_per_rrh, max_active_rrhs and the "
             f"fronthaul leave links for {seats}",
         )
-    if fixed.any():
+    if np.count_nonzero(fixed):
         for name, excess in {
             "max_links_per_user": fixed.sum(axis=1) - counts.links_per_user,
             "max_users_per_rrh": fixed.sum(axis=0) - counts.users_per_rrh,
