@@ -19,7 +19,17 @@ from cranopt.study import load_study
 PINNED = Path(__file__).with_name("public_names.txt")
 MODULES = ("cranopt", "cranopt.units", "cranopt.conic", "cranopt.study", "cranopt.plot")
 # Users get these from the package, and never build them.
-RETURNED = {"History", "Progress", "Report", "Result", "Results", "Table", "Violation"}
+RETURNED = {
+    "Explanation",
+    "Sensitivities",
+    "History",
+    "Progress",
+    "Report",
+    "Result",
+    "Results",
+    "Table",
+    "Violation",
+}
 # Kernels and methods share these; docs/architecture.md names them as internal.
 BUFFERS = "block_start cone_start cost entry_column entry_value lower_limit offset row_start"
 INTERNAL = {
