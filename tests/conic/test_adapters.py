@@ -21,9 +21,9 @@ def installed(kind):
     return kind
 
 
-def solve_under(handler, backend, program):
+def solve_under(handler, backend, program, delay=0.02):
     """Solve again and again until a SIGINT has been sent; return the answers."""
-    sender = threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT))
+    sender = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
     previous = signal.signal(signal.SIGINT, handler)
     answers = []
     try:
@@ -42,11 +42,11 @@ def test_ctrl_c_ends_a_long_solve_unless_it_is_ignored(kind):
     backend = installed(kind)(tolerance=1e-30, max_iterations=1000)
     program, _ = solvable(0, columns=120, linear_rows=300)
     whole = backend.solve(program)
-    # A signal can fall between two solves, or in the last iteration, so it gets a few tries.
+    # A signal can fall into a setup or a last iteration, so it is tried at several moments.
     assert any(
         answer.status is SolveStatus.INTERRUPTED and answer.iterations < whole.iterations
-        for _ in range(10)
-        for answer in solve_under(lambda number, frame: None, backend, program)
+        for tries in range(1, 30)
+        for answer in solve_under(lambda number, frame: None, backend, program, 0.02 * tries)
     )
     assert {answer.status for answer in solve_under(signal.SIG_IGN, backend, program)} <= {
         whole.status

@@ -22,18 +22,20 @@ def test_the_flag_shows_a_signal_that_ecos_took_and_python_never_saw():
         answer = ecos.solve(program.c, program.matrix(), program.h, cones, verbose=False)
         return took_interrupt(answer["info"]["exitFlag"])
 
+    def press_until_done():
+        # One signal could fall into ECOS's setup, where Python still gets it.
+        while not done.wait(0.002):
+            os.kill(os.getpid(), signal.SIGINT)
+
     assert signal_functions() is not None
+    done, sender = threading.Event(), threading.Thread(target=press_until_done)
     previous = signal.signal(signal.SIGINT, lambda number, frame: None)
+    sender.start()
     try:
-        taken = False
-        for _ in range(20):  # The signal can fall between two solves.
-            sender = threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT))
-            sender.start()
-            while sender.is_alive():
-                taken |= solve()
-            if taken:
-                break
+        taken = any(solve() for _ in range(50))
     finally:
+        done.set()
+        sender.join()
         signal.signal(signal.SIGINT, previous)
     assert taken
     assert not solve()
