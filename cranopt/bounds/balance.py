@@ -25,9 +25,9 @@ _DOMINANCE = 1.0 + 1e-12
 _FLOOR_SHARE = 1.0 - 1e-5
 # A price is multiplied by its limit's load to a power. That power starts at the first value, grows
 # while the load stays on one side of the others, and shrinks when it crosses.
-_FIRST_EXPONENT, _MOST_EXPONENT, _GROWTH, _SHRINKAGE = 0.7, 100.0, 1.3, 0.5
+_FIRST_EXPONENT, _MOST_EXPONENT, _GROWTH, _SHRINKAGE = 0.6, 10.0, 1.3, 0.5
 # The most that one step changes the logarithm of a price, and of an uplink power.
-_PRICE_STEP, _POWER_STEP = 1.5, 2.0
+_PRICE_STEP, _POWER_STEP = 3.0, 2.0
 # No step aims at less than this share of a rate.
 _LEAST_SHARE = 1e-3
 # No price falls below this share of its first value, times the gap in nats. Prices that vanish
@@ -92,7 +92,8 @@ class Balance:
             sinr = best_receivers(scaled, self._groups, receivers)
             if not np.isfinite(sinr).all():
                 return
-            bound = min(bound, self._highest(np.log1p(sinr) * _OUTWARD))
+            rates = np.log1p(sinr)
+            bound = min(bound, self._highest(rates * _OUTWARD))
             downlink = self._downlink(receivers * whitening[:, None], diagonal, row_prices)
             yield Step(bound, downlink.value, downlink.beams)
 
@@ -102,7 +103,7 @@ class Balance:
             exponent, last = exponent.clip(_FIRST_EXPONENT, _MOST_EXPONENT), side
             prices *= np.exp((exponent * side).clip(-_PRICE_STEP, _PRICE_STEP))
             value = max(value, downlink.value)
-            gap = max(1.0 - value / bound, _LEAST_GAP) * max(1.0, math.log1p(sinr.max()))
+            gap = max(1.0 - value / bound, _LEAST_GAP) * max(1.0, uplink @ rates)
             prices = np.maximum(prices / prices.sum(), _LEAST_PRICE * min(gap, 1.0) * first)
 
     def _downlink(self, directions: Complexes, diagonal: Floats, row_prices: Floats) -> _Downlink:
@@ -145,8 +146,8 @@ class Balance:
             spare = per_rate @ np.where(rising, rates, rates - floor)
             wanted = self._share * max(float(spare / (per_rate @ (self._share * rising))), 0.0)
             held = rising & (wanted < floor)
-            rising &= ~held
-            if not (held.any() and rising.any()):
+            rising ^= held
+            if not (np.count_nonzero(held) and rising.any()):
                 break
         change: Floats = np.log(
             np.expm1(np.maximum(np.maximum(wanted, floor), _LEAST_SHARE * rates)) / sinr

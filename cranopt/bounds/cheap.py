@@ -32,7 +32,7 @@ _OUTWARD = 1.0 + 1e-10
 _STEP, _MOST_STEPS, _NEGLIGIBLE_DRAW = 0.8, 400, 2e-3
 # The bound takes at most this many operations, and this share of a time limit at a slow speed.
 _MOST_WORK, _TIME_SHARE, _WORK_PER_SECOND = 2e10, 0.2, 4e9
-_SVD_WORK = 16.0
+_SPECTRUM_WORK, _ROUNDING = 6.0, 1e-15
 # The broadcast bound is tried where the rates reach this share of what water-filling allows, this
 # share of the links may be used, and the channel has more entries than a search proves at once.
 _RADIO_SHARE, _LINK_SHARE, _FEW_ENTRIES = 0.7, 0.5, 32
@@ -64,7 +64,9 @@ def cheap_bound(
     work = min(_MOST_WORK, _TIME_SHARE * _WORK_PER_SECOND * seconds)
     ceilings = _ceilings(network, ratio, work)
     bound, radio_share = _largest_ratio(ratio, network.min_rate, ceilings, math.inf)
-    if radio.channel.size > _FEW_ENTRIES and radio_share > _RADIO_SHARE and ratio.weight.any():
+    # The least rate has a better bound of its own.
+    may_help = radio.channel.size > _FEW_ENTRIES and network.ratio.utility != LEAST
+    if may_help and radio_share > _RADIO_SHARE and ratio.weight.any():
         steps = min(_MOST_BROADCAST_STEPS, int(work / broadcast.step_work(radio)))
         if steps >= _FEWEST_BROADCAST_STEPS and (network.links != OFF).mean() > _LINK_SHARE:
             most = broadcast.broadcast_bound(radio, ratio.weight, steps, must_stop) * _OUTWARD
@@ -99,9 +101,10 @@ def _ceilings(network: Network, ratio: Ratio, work: float) -> Ceilings:
         if per_watt > 0.0:
             best_rrhs[POWER] = np.minimum(best_rrhs[POWER], 1.0 / (per_watt * limits.watts.min()))
     snr_per_power = (radio.link_norm**2 * usable).sum(axis=1)
-    if _SVD_WORK * users * antennas * min(users, antennas) <= work:
-        singular = np.linalg.svd(radio.channel, compute_uv=False)
-        gains = (singular + 1e-14 * (users + antennas) * singular[0]) ** 2
+    if _SPECTRUM_WORK * users * antennas * min(users, antennas) <= work:
+        wide = radio.channel if users <= antennas else radio.channel.T
+        squares = np.linalg.eigvalsh(wide @ wide.conj().T)
+        gains = squares[::-1] + _ROUNDING * (users + antennas + 8) * len(wide) * squares[-1]
     else:
         # By Hadamard's inequality, users that are orthogonal do best, each in a mode of its own.
         gains, best_rrhs[ANTENNAS] = -np.sort(-snr_per_power), users

@@ -38,10 +38,10 @@ def bound_least_rate(job: Job, *, proves: bool) -> None:
         if not proves or best is None or job.is_closed():
             return
         candidate = Candidate.allocate(network)
-        candidate.beams[:], candidate.rates[:] = (
-            best.beams,
-            np.maximum(share * best.value, network.min_rate),
-        )
+        # Half of the gap that the steps left unused pays for lifting users to their minimum.
+        value = best.value * (1.0 - 0.5 * (1.0 - gap_share) * job.rel_gap)
+        candidate.beams[:] = best.beams
+        candidate.rates[:] = np.maximum(share * value, network.min_rate)
         if restore_candidate(network, candidate, 0.0) > job.value:
             job.offer(candidate)
         if job.design is None and gap_share == _GAP_SHARES[0] and not job.stop_reason():

@@ -39,6 +39,13 @@ def test_varied(case, backend):
     assert_solves(case, backend=backend)
 
 
+@pytest.mark.parametrize("case", case_params("limits") + case_params("models"))
+def test_further_limits_and_models(case):
+    result = solve(case.problem, "exact", objective=case.objective)
+    assert_closed(result)
+    assert_bounds(result, SimpleNamespace(objective=case.best_known), tolerance=1e-6)
+
+
 @pytest.mark.parametrize("case", case_params("varied"))
 def test_varied_without_rate_limits_and_with_more_noise(case):
     free = case.problem.replace(min_rate=0.0, fronthaul_capacity=math.inf)

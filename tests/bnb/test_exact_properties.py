@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 
 from cranopt import solve
+from cranopt.model.fields import FIELDS
+from cranopt.model.support import ESTIMATION, EVERYTHING, LIMITS
 from tests.brackets import assert_agree, assert_bounds, assert_closed, assert_sound
 from tests.strategies import mixed_problem, seeds
 
@@ -54,8 +56,8 @@ def relaxed(problem, rng):
     return problem.replace(**{name: looser[name]})
 
 
-def solve_both(seed, change):
-    problem, objective = mixed_problem(seed)
+def solve_both(seed, change, support=None):
+    problem, objective = mixed_problem(seed, support=support)
     for each in (problem, change(problem, np.random.default_rng(seed))):
         result = solve(each, "exact", objective=objective, node_limit=2000)
         assert_sound(result)
@@ -73,6 +75,24 @@ def test_the_optimum_is_unchanged(change, seed):
 @given(seed=seeds)
 def test_relaxing_a_limit_never_worsens_the_optimum(seed):
     strict, loose = solve_both(seed, relaxed)
+    assert_bounds(loose, strict)
+
+
+def unlimited(problem, rng):
+    """Lift one of the further limits, or remove the errors."""
+    protected = {"protected_channels": None, "max_protected_power": None}
+    lifted = [
+        {name: FIELDS[name].default}
+        for name in sorted(LIMITS | ESTIMATION)
+        if name not in protected
+    ]
+    return problem.replace(**rng.choice([*lifted, protected]))
+
+
+@settings(max_examples=50)
+@given(seed=seeds)
+def test_lifting_a_further_limit_never_worsens_the_optimum(seed):
+    strict, loose = solve_both(seed, unlimited, EVERYTHING)
     assert_bounds(loose, strict)
 
 
