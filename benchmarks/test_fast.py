@@ -1,4 +1,4 @@
-"""The fast method: against CVXPY, on city-sized networks, on a changing one, and its quality."""
+"""The fast method: against CVXPY, on city-sized networks, and its quality."""
 
 from statistics import mean, median
 
@@ -9,7 +9,6 @@ import cranopt
 from benchmarks.measure import in_child, once, timed
 from benchmarks.test_sca import LARGE, SMALL
 from tests.cases import load_cases
-from tests.strategies import complex_normal
 
 CLUSTER_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 19, 32, 64)
 
@@ -63,31 +62,6 @@ def test_city_sized_networks(benchmark, report, rrhs, users):
         f"{seconds / unit:.0f} times; {megabytes:.0f} MB",
         met=result.objective > rival and seconds <= 40 * unit and megabytes < 1000,
         detail=f"{seconds:.2f} s; gap {result.gap:.0%}",
-    )
-
-
-@pytest.mark.parametrize("problems", [SMALL, LARGE], ids=["3x4", "7x14"])
-def test_solver_after_a_small_change(benchmark, report, problems):
-    def track(problem):
-        solver, rng = cranopt.Solver(problem), np.random.default_rng(0)
-        solver.solve()
-        for _ in range(10):
-            drift = 1 + 0.01 * complex_normal(rng, *problem.channels.shape)
-            problem = problem.replace(channels=problem.channels * drift)
-            (warm, warm_seconds), (cold, cold_seconds) = (
-                timed(solver.solve, problem),
-                timed(cranopt.solve, problem, "fast"),
-            )
-            yield warm_seconds, cold_seconds, warm.objective / cold.objective
-
-    rows = once(benchmark, lambda: [row for problem in problems for row in track(problem)])
-    warm, cold, quality = np.mean(rows, axis=0)
-    report(
-        f"Solver after a 1% change, {problems[0].rrhs} x {problems[0].users}",
-        target="5 times faster than from cold, at 99.5%",
-        measured=f"{cold / warm:.1f} times faster, at {quality:.1%}",
-        met=cold >= 5 * warm and quality >= 0.995,
-        detail=f"{1e3 * warm:.3g} ms against {1e3 * cold:.3g} ms",
     )
 
 

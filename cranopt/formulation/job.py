@@ -13,7 +13,6 @@ import numpy as np
 from cranopt.conic.backend import Backend, Solution, SolveStatus, as_vector
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.candidate import Candidate
-from cranopt.formulation.duals import DualPrices
 from cranopt.formulation.network import Network
 from cranopt.model.objectives import OBJECTIVES, Objective
 from cranopt.model.problem import Problem
@@ -53,7 +52,6 @@ class Job:
     bound: float = math.inf
     nodes: int = 0
     programs: int = 0
-    prices: DualPrices | None = None
     reason: Reason | None = None
     # Why the method stopped, where its termination does not say it all.
     cause: Cause | None = None

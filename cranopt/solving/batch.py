@@ -7,15 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._support.axes import DRAW_AXES
 from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.sizes import MAX_DRAWS, MAX_ENTRIES, MAX_THREADS, usable_threads
 from cranopt._support.validate import count, numbers
-from cranopt.model.fields import differences, values_of
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
+from cranopt.scoring.check import achievable_rates
 from cranopt.solving.api import carry_out, warm_up
 from cranopt.solving.methods import METHODS
 from cranopt.solving.request import Request
@@ -24,8 +25,9 @@ from cranopt.solving.request import Request
 class Solver:
     """Solves a changing network again and again, each time from where it last ended.
 
-    It keeps its memory between solves, and `fast` searches for less time the less the channels
-    have changed. One solver serves one thread.
+    `fast` stays warm through any change: of the channels, weights, rates, limits or allowed links,
+    and as users come and go. It searches for less time the less has changed. Threads that share a
+    solver take turns.
 
     Parameters
     ----------
@@ -63,36 +65,64 @@ class Solver:
         self._problem = problem
         self._memory: dict[str, Any] = {}
         self._design: Design | None = None
+        self._lock, self._is_solving = threading.RLock(), False
 
-    def solve(self, changed: Problem | ArrayLike | None = None) -> Result:
-        """Solve a new problem, or the last one with new channels, or the last one again."""
-        if isinstance(changed, Problem):
-            problem = changed
-        elif self._problem is None:
+    def solve(self, changed: Problem | ArrayLike | None = None, **changes: Any) -> Result:
+        """Solve the last problem again, with any changes.
+
+        Parameters
+        ----------
+        changed
+            A new problem, or new channels.
+        **changes
+            Any argument of `Problem.replace`. They last until they are changed again. Where the
+            number of users changes, so must every argument that was given per user.
+        """
+        with self._lock:
+            if self._is_solving:
+                raise RuntimeError("a Solver's callback cannot use it; give the callback its own")
+            problem, self._is_solving = self._changed(changed, changes), True
+            try:
+                start = self._start(problem)
+                result = carry_out(self._request, problem, start, memory=self._memory)
+            finally:
+                self._is_solving = False
+            self._problem, self._design = problem, result.design
+            return result
+
+    def _changed(self, changed: Problem | ArrayLike | None, changes: dict[str, Any]) -> Problem:
+        problem = changed if isinstance(changed, Problem) else self._problem
+        if problem is None:
             raise TypeError("this Solver has no problem yet; pass it a Problem first")
-        else:
-            problem = self._problem if changed is None else self._problem.replace(channels=changed)
-        result = carry_out(self._request, problem, self._start(problem), memory=self._memory)
-        self._problem, self._design = problem, result.design
-        return result
+        if changed is not None and changed is not problem:
+            if "channels" in changes:
+                raise TypeError("channels were given twice: as the first argument, and by name")
+            changes["channels"] = changed
+        return problem.replace(**changes) if changes else problem
 
     def _start(self, problem: Problem) -> Design | None:
         last, design = self._problem, self._design
-        if last is None or design is None or last.channels.shape != problem.channels.shape:
-            return None
-        if not METHODS[self._request.method].resumes:
+        if problem is last or last is None or design is None:
             return design
-        # The method goes on from its own memory, so mending the old design would be wasted.
-        changed = differences(values_of(last), values_of(problem))
-        return None if "channels" in changed and "allowed_links" not in changed else design
+        # A method that goes on from its own memory has no use for the old design.
+        has_memory = METHODS[self._request.method].resumes and self._memory
+        if has_memory or last.channels.shape != problem.channels.shape:
+            return None
+        # Claiming the old rates on new channels would look like a mistake in conjugation.
+        rates = np.minimum(design.rates, achievable_rates(problem, design.beamformers))
+        return Design(design.beamformers, rates, design.links)
 
     def __getstate__(self) -> dict[str, Any]:
         # The memory holds views of its own arrays, which a copy would part.
-        return vars(self) | {"_memory": {}}
+        return {name: vars(self)[name] for name in ("_request", "_problem", "_design")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _memory={}, _lock=threading.RLock(), _is_solving=False)
 
     def reset(self) -> None:
         """Forget the last design, so that the next solve starts from nothing."""
-        self._memory, self._design = {}, None
+        with self._lock:
+            self._memory, self._design = {}, None
 
 
 def solve_batch(

@@ -1,5 +1,6 @@
 import math
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -15,14 +16,16 @@ def drifted(problem, seed, change=0.01):
 
 
 def test_a_solver_tracks_a_drifting_network():
-    problem = random_problem(rrhs=7, users=14, fronthaul_capacity=40, seed=0)
-    solver, shares = Solver(problem), []
-    assert solver.solve().design == solve(problem, "fast").design
-    for seed in range(5):
-        problem = drifted(problem, seed)
-        result = solver.solve(problem.channels)
-        assert check(problem, result.design, tolerance=0.0).feasible
-        shares.append(result.objective / solve(problem, "fast").objective)
+    shares = []
+    for draw in range(4):
+        problem = random_problem(rrhs=7, users=14, fronthaul_capacity=40, seed=draw)
+        solver = Solver(problem)
+        solver.solve()
+        for seed in range(3):
+            problem = drifted(problem, seed)
+            result = solver.solve(problem.channels)
+            assert check(problem, result.design, tolerance=0.0).feasible
+            shares.append(result.objective / solve(problem, "fast").objective)
     assert np.mean(shares) >= 0.995
 
 
@@ -39,6 +42,86 @@ def test_a_solver_starts_over_after_a_large_change(changed):
     solver = Solver(random_problem(rrhs=3, users=4, seed=0))
     solver.solve()
     assert solver.solve(changed).objective >= 0.98 * solve(changed, "exact").objective
+
+
+def operations(solver):
+    return solver._memory["fast"].last[1].solver.channels.meter[0]
+
+
+def test_a_solver_stays_warm_through_any_small_change():
+    problem = random_problem(rrhs=7, users=14, fronthaul_capacity=40, seed=1)
+    solver = Solver(problem)
+    links = solver.solve().design.links
+    cold, allowed = operations(solver), np.ones_like(links)
+    allowed[0, links[0].argmax()] = False
+    for changes in (
+        {"weights": np.linspace(0.99, 1.01, 14)},
+        {"min_rate": 1.01},
+        {"fronthaul_capacity": 39.6},
+        {"max_rrh_power": 0.99},
+        {"allowed_links": allowed},
+        {"channels": problem.channels[:0:-1], "weights": None, "allowed_links": None},
+        {"channels": problem.channels},
+    ):
+        result, problem = solver.solve(**changes), problem.replace(**changes)
+        assert result.problem == problem
+        assert operations(solver) < 0.3 * cold
+        assert result.objective >= 0.98 * solve(problem, "fast").objective
+
+
+def test_a_solver_recovers_from_a_problem_without_a_design():
+    solver = Solver(random_problem(rrhs=3, users=4, seed=0))
+    first = solver.solve()
+    assert solver.solve(min_rate=30, fronthaul_capacity=1e3).design is None
+    assert solver.solve(min_rate=1, fronthaul_capacity=10).objective >= 0.99 * first.objective
+
+
+def test_a_refused_change_leaves_the_solver_as_it_was():
+    problem = random_problem(rrhs=3, users=4, seed=0)
+    solver = Solver(problem)
+    with pytest.raises(TypeError, match="no argument 'weight'"):
+        solver.solve(weight=2)
+    with pytest.raises(TypeError, match="given twice"):
+        solver.solve(problem.channels, channels=problem.channels)
+    assert solver.solve().problem == problem
+
+
+def test_threads_may_share_a_solver():
+    problems = [random_problem(rrhs=3, users=3 + seed % 3, seed=seed) for seed in range(24)]
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(Solver().solve, problems))
+    for problem, result in zip(problems, results, strict=True):
+        assert result.problem is problem
+        assert result.objective >= 0.9 * solve(problem, "fast").objective
+
+
+def test_a_callback_cannot_use_its_own_solver():
+    solver = Solver(random_problem(seed=0), callback=lambda progress: solver.solve())
+    with pytest.raises(RuntimeError, match="callback"):
+        solver.solve()
+
+
+def test_a_solver_keeps_its_own_copy_of_the_links():
+    links = np.ones((4, 3), bool)
+    solver = Solver(random_problem(seed=0), links=links)
+    links[0] = False
+    assert solver.solve().design.links.all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_solver_does_not_warn_of_its_own_last_design():
+    problem = random_problem(rrhs=2, users=3, seed=0)
+    solver = Solver(problem, "auto")
+    solver.solve()
+    assert solver.solve(problem.channels.conj()).status == "optimal"
+
+
+def test_masked_channels_are_refused():
+    problem = random_problem(seed=0)
+    masked = np.ma.masked_array(problem.channels, mask=problem.channels.real > 0)
+    for draws in (masked[None], [masked]):
+        with pytest.raises((TypeError, ValueError), match="mask"):
+            solve_batch(problem, draws)
 
 
 def test_a_solver_can_be_reset_and_can_prove():

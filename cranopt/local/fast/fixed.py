@@ -5,7 +5,7 @@ beams are always the best ones for its rates and prices, so what can be wrong is
 
     residual = |d'Hd| / 2 + a w |d|^2                      the step d on the rates,
              + b sum_n P[n] (d log P[n])^2                 the step on the prices,
-             + c sum_m multiplier[m] |use[m] - 1|          complementary slackness,
+             + c sum_m multiplier[m] |use[m] - 1|          slack under a price, fronthaul included,
              + c N max(0, log use)^2                       the limit that is exceeded most,
 
 in units of N, where w is the typical price of a rate and P[n] an antenna's priced power. It is
@@ -131,6 +131,9 @@ def _cap_prices(network: Network, solver: FixedLinks, point: Point) -> None:
 def _pose_step(network: Network, solver: FixedLinks, point: Point) -> None:
     uplink, step, ratio, scales = solver.uplink, solver.step, network.ratio, solver.scales
     users, rrhs = point.links.shape
+    fitting = step.multiplier_change
+    for rrh in range(rrhs):
+        fitting[rrh] = step.limit[rrh] / (dot(point.rates, step.rows[rrh]) + 1e-300)
     for user in range(users):
         rate, weight = point.rates[user], solver.weight[user]
         radius = solver.run["radius"] * rate_unit(solver, rate)
@@ -145,10 +148,13 @@ def _pose_step(network: Network, solver: FixedLinks, point: Point) -> None:
             uplink.hessian[user, user] += weight / max(rate, _LEAST_FAIR_RATE * scales["rate"])
         if peak > _AUDIBLE_PEAK or (ratio.utility == GEOMETRIC_MEAN and weight > 0.0):
             lowest = max(lowest, _KEPT_SHARE * rate)
+        for rrh in range(rrhs):
+            if point.links[user, rrh]:
+                weight -= point.totals[WATT_PRICE] * ratio.link_power[rrh]
+                # The trust region must not keep a fronthaul overloaded.
+                lowest = min(lowest, min(fitting[rrh], 1.0) ** 2 * rate)
         step.highest[user] = min(highest, network.max_rate[user])
         step.lowest[user] = min(lowest, step.highest[user])
-        for rrh in range(rrhs):
-            weight -= point.totals[WATT_PRICE] * ratio.link_power[rrh] * point.links[user, rrh]
         step.linear[user] = solver.prices.slope[user] - weight
     if ratio.utility == LEAST:
         clear(uplink.hessian[users])
@@ -156,12 +162,13 @@ def _pose_step(network: Network, solver: FixedLinks, point: Point) -> None:
 
 
 class _Outlook(NamedTuple):
-    """N and D after the step, what the step adds to the Lagrangian's costs, and its d'Hd / 2."""
+    """After the step: N, D, its cost in the Lagrangian, d'Hd / 2, and the rows' priced slack."""
 
     utility: float
     power: float
     cost: float
     curvature: float
+    complementarity: float
 
 
 @kernel
@@ -169,7 +176,7 @@ def _look_ahead(network: Network, solver: FixedLinks, point: Point) -> _Outlook:
     """Take over the rows' prices, note the shortfall, and return the outlook."""
     ratio, step, start = network.ratio, solver.step, network.radio.antenna_start
     users, rrhs = point.links.shape
-    power, cost, shortfall, curvature = ratio.base_power, 0.0, 0.0, 0.0
+    power, cost, shortfall, curvature, slackness = ratio.base_power, 0.0, 0.0, 0.0, 0.0
     for row in range(len(step.active)):
         most = _MOST_ROW_PRICE * solver.scales["penalty"]
         point.row_price[row] = min(max(step.multiplier[row], 0.0), most)
@@ -183,13 +190,14 @@ def _look_ahead(network: Network, solver: FixedLinks, point: Point) -> _Outlook:
         load, awake = dot(step.rates, step.rows[rrh]), dot(step.rows[rrh], step.rows[rrh]) > 0.0
         power += awake * ratio.wake_power[rrh] + load * ratio.link_power[rrh]
         cost += point.row_price[rrh] * (load - step.limit[rrh])
+        slackness += point.row_price[rrh] * abs(load - step.limit[rrh])
         for antenna in range(start[rrh], start[rrh + 1]):
             radiated = point.radiated[antenna]
             power += ratio.amplitude_cost[rrh] * math.sqrt(radiated)
             power += ratio.radiated_cost[rrh] * radiated
     point.totals[SHORTFALL] = shortfall
     cost += dot(step.change, solver.prices.slope) + curvature + solver.scales["penalty"] * shortfall
-    return _Outlook(numerator(ratio, step.rates[:users]), power, cost, curvature)
+    return _Outlook(numerator(ratio, step.rates[:users]), power, cost, curvature, slackness)
 
 
 @kernel
@@ -223,7 +231,7 @@ def optimise(network: Network, solver: FixedLinks, point: Point, pause_at: float
         utility = max(outlook.utility, scales["rate_price"] * scales["rate"] * _LEAST_FAIR_RATE)
         residual = abs(outlook.curvature) + _PRICE_WEIGHT * price_step
         residual += _RATE_WEIGHT * scales["rate_price"] * adapt_radius(solver, point)
-        residual += _LIMIT_WEIGHT * limits.complementarity
+        residual += _LIMIT_WEIGHT * (limits.complementarity + outlook.complementarity)
         overuse = _LIMIT_WEIGHT * utility * min(1.0, limits.overuse) ** 2
         totals[RESIDUAL] = (residual + overuse) / utility
         run["steps"] += 1

@@ -8,10 +8,10 @@ from cranopt.local.fast.starts import start_afresh
 from cranopt.local.fast.state import NO_RRH, LinkSearch, count_links, count_loads, draw
 
 # In percent: that a kick begins again, that it switches an RRH, and that where no more may wake;
-# that it keeps a user in its role, and that it draws new links at random rather than by strength.
+# that two users trade places, that a user keeps its role, and that new links are drawn at random.
 _RESTART_CHANCE, _SWITCH_CHANCE, _FULL_SWITCH_CHANCE = 20, 25, 50
-_SAME_ROLE_CHANCE = 20
-_SHUFFLE_CHANCE = 35
+_EXCHANGE_CHANCE, _SAME_ROLE_CHANCE, _SHUFFLE_CHANCE = 20, 20, 35
+_EVEN_CHANCE = 50
 _MOST_KICKED = 3
 # The RRH to sleep is the least used of a few, and a neighbour the nearest: one draw for so many.
 _RRHS_PER_DRAW, _USERS_PER_DRAW = 8, 6
@@ -101,7 +101,7 @@ def _kick_users(network: Network, search: LinkSearch, centre: int) -> None:
         user = _neighbour(network, search, centre) if turn else centre
         least = network.min_rate[user]
         promotes = rates[user] < least + _LEADING_SHARE * (highest - least) + 1e-12
-        if draw(state, 100) < (_SAME_ROLE_CHANCE if has_roles else 50):
+        if draw(state, 100) < (_SAME_ROLE_CHANCE if has_roles else _EVEN_CHANCE):
             promotes = not promotes
         wanted[user] = max(
             least, _PROMOTED_SHARE * highest * promotes if has_roles else rates[user]
@@ -111,8 +111,34 @@ def _kick_users(network: Network, search: LinkSearch, centre: int) -> None:
 
 
 @kernel
+def _exchange_users(network: Network, search: LinkSearch, user: int) -> bool:
+    """Let a user and a neighbour trade their rates, and their links as far as they may.
+
+    Return whether they differ enough for that to matter.
+    """
+    other, trial, wanted = _neighbour(network, search, user), search.trial, search.solver.wanted
+    if min(trial.rates[user], trial.rates[other]) >= _PROMOTED_SHARE * max(
+        trial.rates[user], trial.rates[other]
+    ):
+        return False
+    for taker, giver in ((user, other), (other, user)):
+        wanted[taker] = max(trial.rates[giver], network.min_rate[taker])
+    most = min(network.counts.links_per_user[user], network.counts.links_per_user[other])
+    if max(count_links(trial.links[user]), count_links(trial.links[other])) <= most:
+        for rrh in range(len(search.gated)):
+            if search.choices[user, rrh] == search.choices[other, rrh]:
+                link = trial.links[user, rrh]
+                set_link(network, search, user, rrh, trial.links[other, rrh])
+                set_link(network, search, other, rrh, link)
+    for each in (user, other):
+        if search.required[each] and count_links(trial.links[each]) == 0:
+            add_strongest(network, search, each, NO_RRH, False, ANYTHING)
+    return True
+
+
+@kernel
 def kick(network: Network, search: LinkSearch) -> None:
-    """Kick the trial: begin again, switch RRHs, or change a few users."""
+    """Kick the trial: begin again, switch RRHs, exchange two users, or change a few."""
     state, rrhs = search.state, len(search.gated)
     if state["has_spare_users"] and draw(state, 100) < _RESTART_CHANCE:
         _restart(network, search)
@@ -136,6 +162,8 @@ def kick(network: Network, search: LinkSearch) -> None:
                 centre = _wake_for_nearest(network, search, rrh)
         if state["is_shared"] or awake == network.counts.active_rrhs:
             centre = -1
+    elif draw(state, 100) < _EXCHANGE_CHANCE and _exchange_users(network, search, centre):
+        centre = -1
     if centre >= 0:
         _kick_users(network, search, centre)
     mend_links(network, search, False)

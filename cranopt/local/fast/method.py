@@ -8,7 +8,7 @@ from cranopt._support.arrays import Bools, Floats
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network, nats_per_rate
 from cranopt.local.fast.algebra import ABANDONED, WORK
-from cranopt.local.fast.memory import Memory
+from cranopt.local.fast.memory import Memory, start_from
 from cranopt.local.fast.plan import search_budget
 from cranopt.local.fast.search import advance
 from cranopt.local.fast.state import LinkSearch
@@ -26,7 +26,9 @@ _LONG_STEP = 1e5
 # A search that is stopped without a design gets this long to finish the one in hand.
 _LAST_CHANCE_SECONDS = 0.15
 _GRACE = 1e7
-# Until there is a design, the search may take this many budgets.
+# With only the users to choose, and more than so many, the choice of each matters less.
+_MANY_USERS = 20
+# Until a design meets the minimum rates, the search may take this many budgets.
 _OVERTIME = 20.0
 
 
@@ -36,9 +38,12 @@ def search_links(job: Job, effort: float) -> Termination:
     search, share = memory.recall(job.network)
     state, is_warm = search.state, search.state["starts"] == 0
     if job.initial is not None and job.initial.rates.max() > 0.0 and not state["is_given"]:
-        memory.start_from(job.initial.links, job.initial.rates * nats_per_rate(job.problem))
+        rates = job.initial.rates * nats_per_rate(job.problem)
+        start_from(search, job.network, job.initial.links, rates)
+    if not state["has_choices"]:
+        share *= min(1.0, _MANY_USERS / len(search.required)) ** 2
     state["budget"] = budget = share * effort * search_budget(job.network)
-    state["overtime"] = budget if is_warm else _OVERTIME * budget
+    state["overtime"] = budget if is_warm or not job.network.min_rate.any() else _OVERTIME * budget
     state["grace"] = share * effort * _GRACE
     reason = _drive(job, memory, search)
     if is_warm and not (reason or state["best"] > 0.0):
@@ -56,7 +61,7 @@ class Refiner:
     def refine(self, links: Bools, rates: Floats, operations: float = 0.0) -> None:
         """Offer the job the end of one descent, or the best of those that ``operations`` allow."""
         search = self._memory.rewind(self._job.network)
-        self._memory.start_from(links, rates)
+        start_from(search, self._job.network, links, rates)
         state = search.state
         state["budget"] = state["overtime"] = operations or search_budget(self._job.network)
         state["most_descents"] = 0 if operations else 1
@@ -83,8 +88,6 @@ def _drive(
         if reports:
             job.report(job.nodes)
         if stop.is_due() or finished or (state["best"] > 0.0 and job.is_closed()):
-            if state["best"] > 0.0 and (job.prices is None or state["best"] > 0.999 * job.value):
-                job.prices = memory.dual_prices()
             return stop.reason
         if stop.reason:
             # There is no design to return yet, so the descent in hand is polished as it stands.

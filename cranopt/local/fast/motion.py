@@ -11,8 +11,9 @@ from typing import NamedTuple
 from cranopt._compile.jit import kernel
 from cranopt._support.arrays import Floats
 from cranopt.local.fast.algebra import combine_rows, dot
+from cranopt.local.fast.limits import Limits
 from cranopt.local.fast.point import Point
-from cranopt.local.fast.prices import Limits, Prices, adopt_prices
+from cranopt.local.fast.prices import Prices, adopt_prices
 from cranopt.local.fast.uplink import LEAST_SINR, Uplink
 
 # The most that one step's interference moves the logarithm of a power.

@@ -18,7 +18,7 @@ _CLUSTER_GROWTH = 1.5
 # A start is screened if one step on it costs no more than this share of the budget.
 _SCREENING_SHARE = 0.005
 # The budget is the lesser of two laws, one fitted to few users and one to many.
-_WORK_PER_RRH, _FEW_USERS, _USER_EXPONENT = 1.15e6, 4, 4.3
+_WORK_PER_RRH, _FEW_USERS, _USER_EXPONENT = 1.15e6, 4, 5.3
 _WORK_PER_PAIR, _MANY_USERS = 2.5e6, 14
 _USUAL_ANTENNAS = 4
 # The budget's share where the links are given.
@@ -34,7 +34,7 @@ def search_budget(network: Network) -> float:
     # Few users have few local optima.
     few = _WORK_PER_RRH * max(rrhs, 3) * max(1.0, rrhs / max(users, _FEW_USERS))
     budget = min(many, few * max(1.0, users / _FEW_USERS) ** _USER_EXPONENT)
-    budget *= max(1.0, network.radio.channel.shape[1] / (_USUAL_ANTENNAS * rrhs))
+    budget *= math.sqrt(max(1.0, network.radio.channel.shape[1] / (_USUAL_ANTENNAS * rrhs)))
     budget = min(budget, math.sqrt(budget * _LONG_SEARCH))
     return float(budget) * (_GIVEN_SHARE if ON in network.links else 1.0)
 
@@ -76,11 +76,8 @@ def load_choices(search: LinkSearch, network: Network) -> None:
 
 def load_starts(search: LinkSearch, network: Network) -> None:
     """Fill in the starts: those to be screened, and then those that each get a descent."""
-    state, (users, rrhs), antennas = (
-        search.state,
-        network.links.shape,
-        network.radio.channel.shape[1],
-    )
+    state, (users, rrhs) = search.state, network.links.shape
+    antennas = network.radio.channel.shape[1]
     is_weak = bool((network.radio.link_norm**2).sum(axis=1).max() < _LOW_SNR * users)
     has_rates = network.ratio.utility == WEIGHTED_SUM and bool(network.ratio.weight.any())
     most = int(network.counts.links_per_user.max()) if state["has_choices"] else 0

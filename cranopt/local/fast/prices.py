@@ -23,6 +23,14 @@ from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Floats, Integers, Record
 from cranopt.formulation.objectives import Ratio
 from cranopt.local.fast.algebra import ABANDONED, WORK, add_multiple, add_square, clear, dot, rows
+from cranopt.local.fast.limits import (
+    Limits,
+    charge,
+    heard,
+    price_to_avoid,
+    priced_power,
+    weighted_power,
+)
 from cranopt.local.fast.point import WATT_PRICE, Point, Sizes
 from cranopt.local.fast.receiver import Channels
 from cranopt.local.fast.uplink import Uplink
@@ -40,23 +48,6 @@ TYPICAL_SHARE = 0.1
 # The multiplier of a limit on such antennas. It is not 0, so it takes over their price on waking.
 IDLE = 1e-200
 _MOST_PRICE = 1e12
-
-
-class Limits(NamedTuple):
-    """The limits on power that no other implies, single antennas' first.
-
-    Limit m is
-
-    per_watt[m] sum_{n in first[m]:end[m]} watts[n] u[n]^2
-        + what the sources first_source[m]:end_source[m] hear <= 1.
-    """
-
-    first: Integers
-    end: Integers
-    first_source: Integers
-    end_source: Integers
-    per_watt: Floats
-    watts: Floats
 
 
 class Prices(NamedTuple):
@@ -103,42 +94,6 @@ def amplifier_slope(ratio: Ratio, rrh: int, radiated: float) -> float:
 
 
 @inline
-def _weighted_power(limits: Limits, limit: int, radiated: Floats) -> float:
-    power = 0.0
-    for antenna in range(limits.first[limit], limits.end[limit]):
-        power += limits.watts[antenna] * radiated[antenna]
-    return limits.per_watt[limit] * power  # type: ignore[no-any-return]
-
-
-@inline
-def _priced_power(limits: Limits, limit: int, radiated: Floats, price: Floats) -> float:
-    power = 0.0
-    for antenna in range(limits.first[limit], limits.end[limit]):
-        power += price[antenna] * radiated[antenna]
-    return power
-
-
-@inline
-def _heard(limits: Limits, limit: int, leak: Floats, signal_power: Floats) -> float:
-    power = 0.0
-    for source in range(limits.first_source[limit], limits.end_source[limit]):
-        for user in range(len(leak)):
-            power += signal_power[user] * leak[user, source]
-    return power
-
-
-@kernel
-def _price_to_avoid(channels: Channels, first_source: int, end_source: int) -> float:
-    """Return a price on what these sources hear below which beams hardly turn away from them."""
-    width, gain = channels.conjugate.shape[1] // 2, 1e-300
-    for antenna in range(len(channels.diagonal)):
-        row = channels.conjugate[antenna]
-        for source in range(first_source, end_source):
-            gain += (row[source] ** 2 + row[width + source] ** 2) / channels.diagonal[antenna]
-    return (end_source - first_source) / gain
-
-
-@inline
 def _find_elasticity(
     limits: Limits, limit: int, prices: Prices, uplink: Uplink, use: float
 ) -> None:
@@ -177,8 +132,8 @@ def foresee_limits(
     clear(prices.slope)
     add_multiple(prices.slope, 1.0, uplink.gradient)
     for limit in range(len(limits.first)):
-        use = _weighted_power(limits, limit, point.radiated)
-        use += _heard(limits, limit, uplink.leak, uplink.signal_power)
+        use = weighted_power(limits, limit, point.radiated)
+        use += heard(limits, limit, uplink.leak, uplink.signal_power)
         multiplier, last = point.limit_price[limit], prices.exponent[limit]
         prices.weight[limit], prices.exponent[limit] = 0.0, -_FIRST_EXPONENT
         if use == 0.0 or (use < aim and multiplier == 0.0) or channels.meter[ABANDONED]:
@@ -191,10 +146,10 @@ def foresee_limits(
         lagrangian += multiplier * (use - aim)
         complementarity += multiplier * abs(use - aim)
         overuse = max(overuse, log_use)
-        priced = _priced_power(limits, limit, point.radiated, point.antenna_price)
+        priced = priced_power(limits, limit, point.radiated, point.antenna_price)
         first, end = limits.first_source[limit], limits.end_source[limit]
         if first < end:
-            priced = use * (multiplier + _price_to_avoid(channels, first, end))
+            priced = use * (multiplier + price_to_avoid(channels, first, end))
         weight = priced * exponent
         if use > _LEAST_MODELLED_USE and multiplier * use + weight * log_use > 0.0:
             _find_elasticity(limits, limit, prices, uplink, use)
@@ -233,12 +188,6 @@ def _price_amplifiers(
             prices.next_antenna_price[antenna] = point.totals[WATT_PRICE] * slope + floor
 
 
-@inline
-def _charge(limits: Limits, limit: int, multiplier: float, price: Floats) -> None:
-    for antenna in range(limits.first[limit], limits.end[limit]):
-        price[antenna] += multiplier * limits.per_watt[limit] * limits.watts[antenna]
-
-
 @kernel
 def plan_prices(
     channels: Channels,
@@ -254,14 +203,14 @@ def plan_prices(
     radiated, price, limit_power = prices.radiated, prices.next_antenna_price, 0.0
     _price_amplifiers(channels.antenna_start, ratio, prices, point, scales["price_floor"])
     for limit in range(len(limits.first)):
-        use = _weighted_power(limits, limit, radiated)
-        use += _heard(limits, limit, uplink.leak, prices.signal_power)
+        use = weighted_power(limits, limit, radiated)
+        use += heard(limits, limit, uplink.leak, prices.signal_power)
         prices.log_use[limit] = 0.0
         prices.next_limit_price[limit] = 0.0 if use > 0.0 else IDLE
         if use > scales["power_aim"] or (use > 0.0 and point.limit_price[limit] > 0.0):
             prices.log_use[limit] = math.log(use / scales["power_aim"])
             prices.next_limit_price[limit] = use
-            _charge(limits, limit, point.limit_price[limit], price)
+            charge(limits, limit, point.limit_price[limit], price)
 
     common = prices.common_start[0] + dot(prices.common, rate_change)
     # Where limits are nested, the narrowest comes last, and so decides the price.
@@ -272,14 +221,14 @@ def plan_prices(
         exponent = abs(prices.exponent[limit]) * prices.log_use[limit]
         exponent += common if prices.weight[limit] > 0.0 else 0.0
         factor = min(max(math.exp(exponent), _LEAST_FACTOR), _MOST_FACTOR)
-        change = factor * _priced_power(limits, limit, radiated, point.antenna_price)
-        change = (change - _priced_power(limits, limit, radiated, price)) / use
+        change = factor * priced_power(limits, limit, radiated, point.antenna_price)
+        change = (change - priced_power(limits, limit, radiated, price)) / use
         first, end = limits.first_source[limit], limits.end_source[limit]
         if first < end:
-            change = (factor - 1.0) * (old + _price_to_avoid(channels, first, end))
+            change = (factor - 1.0) * (old + price_to_avoid(channels, first, end))
         new = min(max(0.0, old + change), _MOST_PRICE * scales["rate_price"])
         prices.next_limit_price[limit] = new
-        _charge(limits, limit, new - old, price)
+        charge(limits, limit, new - old, price)
         limit_power += new * use
         channels.meter[WORK] += 100
 

@@ -18,6 +18,8 @@ from cranopt.local.fast.state import NO_RRH, LinkSearch, Options, count_links
 _AWAKE_CANDIDATES, _ASLEEP_CANDIDATES = 6, 2
 # With more links than this, a user swaps only for the RRHs that are the best to add.
 _MOST_SWAPPED, _BEST_ADDITIONS = 8, 4
+# Up to this work a `Receiver` is used in any case, since it loses less to rounding.
+_SMALL_WORK = 2000
 
 
 @kernel
@@ -187,9 +189,8 @@ def rank_options(network: Network, search: LinkSearch, user: int) -> None:
     swaps = min(nearby, _BEST_ADDITIONS) if linked > _MOST_SWAPPED and additions else nearby
     # The operations of the two forms, per lane.
     by_receiver, by_gram = linked * antennas**2 / 3, sources * (1.5 * sources + 6 * antennas)
-    if (antennas + widest <= len(solver.receiver.antenna) and by_receiver < by_gram) or (
-        len(solver.receiver.antenna) == len(solver.channels.diagonal) <= 16
-    ):
+    most = min(antennas + widest, len(solver.channels.diagonal))
+    if most <= len(solver.receiver.antenna) and by_receiver < max(by_gram, _SMALL_WORK):
         base = _rank_by_receiver(network, search, user, additions, swaps)
         if linked <= _MOST_SWAPPED and len(trial) > 2:
             _rank_greedy_sets(network, search, user, nearby, min(linked + 3, most_links), base)

@@ -7,14 +7,14 @@ improve the score. Where it ends above the best score, the point is polished and
 import math
 
 from cranopt._compile.jit import entry, inline, kernel
-from cranopt.formulation.candidate import restore_feasibility
 from cranopt.formulation.network import Network
 from cranopt.local.fast.algebra import ABANDONED, WORK
 from cranopt.local.fast.fixed import PAUSED, STALLED, begin, optimise
 from cranopt.local.fast.kicks import kick
 from cranopt.local.fast.linking import mend_links
 from cranopt.local.fast.moves import force_sleep, next_move, rank_moves
-from cranopt.local.fast.point import POWER, SCORE, SHORTFALL, WATT_PRICE, copy_point
+from cranopt.local.fast.point import SCORE, WATT_PRICE, copy_point
+from cranopt.local.fast.polish import BACK_OFF, judge_polish, make_feasible
 from cranopt.local.fast.starts import price_modestly, start_afresh
 from cranopt.local.fast.state import (
     BEGIN,
@@ -44,9 +44,6 @@ _LEAST_MOVE_GAIN, _LEAST_POLISH_GAIN, _LEAST_INTERIM_GAIN = 3e-5, 1e-4, 1e-2
 _LAG = 0.01
 # After so many kicks in a row to known points, there is nothing left to try.
 _FEW_REPEATS, _MOST_REPEATS = 4, 200
-# How far inside the power limits each attempt to polish aims.
-_BACK_OFF = (0.0, 1e-4, 3e-3, 3e-2)
-_PENALTY_GROWTH, _MOST_PENALTY = 4.0, 1e5
 
 
 @inline
@@ -161,64 +158,8 @@ def _propose(network: Network, search: LinkSearch, spent: bool) -> bool:
     run["tolerance"] = _POLISH_TOLERANCE if is_polish else _TOLERANCE
     run["most_overuse"] = _POLISH_OVERUSE if is_polish else math.inf
     run["most_steps"] = _MOST_POLISH_STEPS if is_polish else _MOST_STEPS
-    scales["power_aim"] = 1.0 - (_BACK_OFF[state["polishes"]] if is_polish else 0.0)
+    scales["power_aim"] = 1.0 - (BACK_OFF[state["polishes"]] if is_polish else 0.0)
     return True
-
-
-@kernel
-def _make_feasible(network: Network, search: LinkSearch) -> float:
-    """Turn the solver's beams into a design, keep it if it is the best, and return its ratio."""
-    uplink, candidate, design = search.solver.uplink, search.candidate, search.design
-    users, antennas = candidate.beams.shape
-    for user in range(users):
-        candidate.rates[user] = search.solver.step.rates[user]
-        amplitude = math.sqrt(uplink.signal_power[user])
-        for antenna in range(antennas):
-            candidate.beams[user, antenna] = amplitude * uplink.beams[user, antenna]
-    value = restore_feasibility(network, candidate, search.trial.totals[WATT_PRICE])
-    search.solver.channels.meter[WORK] += users * users * (antennas + users)
-    if value > search.state["design_value"]:
-        search.state["design_value"], search.state["unseen_design"] = value, True
-        for user in range(users):
-            design.rates[user] = candidate.rates[user]
-            for rrh in range(design.links.shape[1]):
-                design.links[user, rrh] = candidate.links[user, rrh]
-            for antenna in range(antennas):
-                design.beams[user, antenna] = candidate.beams[user, antenna]
-    return value
-
-
-@kernel
-def _judge_polish(search: LinkSearch, value: float, spent: bool) -> None:
-    """Decide what follows a polished trial whose design has this ratio."""
-    state, trial, totals, scales = (
-        search.state,
-        search.trial,
-        search.trial.totals,
-        search.solver.scales,
-    )
-    state["phase"] = BEGIN
-    if value == -math.inf and totals[SHORTFALL] == 0.0 and state["polishes"] + 1 < len(_BACK_OFF):
-        state["phase"], state["polishes"] = POLISH, state["polishes"] + 1
-    elif totals[SHORTFALL] > 0.0 and scales["penalty"] < _MOST_PENALTY * scales["rate_price"]:
-        # Falling short paid, so it must cost more.
-        rise = (_PENALTY_GROWTH - 1.0) * scales["penalty"]
-        totals[SCORE] -= rise * totals[SHORTFALL] / totals[POWER]
-        scales["penalty"] += rise
-        copy_point(search.best if state["best"] > max(0.0, totals[SCORE]) else trial, search.anchor)
-        state["best_score"] = max(search.anchor.totals[SCORE], state["best"])
-        if state["start"] >= state["starts"] and not spent:
-            state["phase"] = RESUME
-        for place in range(len(search.seen)):
-            search.seen[place] = 0
-    else:
-        reached = min(totals[SCORE], search.current.totals[SCORE]) if value == -math.inf else value
-        state["best_score"] = max(state["best_score"], reached)
-        if totals[SCORE] >= state["best_score"]:
-            copy_point(trial, search.anchor)
-    if value > state["best"]:
-        state["best"] = value
-        copy_point(trial, search.best)
 
 
 @kernel
@@ -278,9 +219,9 @@ def advance(network: Network, search: LinkSearch) -> bool:
         is_due = meter[WORK] >= state["pause_at"]
         is_due &= trial.totals[SCORE] > (1.0 + _LEAST_INTERIM_GAIN) * state["design_value"]
         is_polished = outcome != PAUSED and state["phase"] == POLISH
-        value = _make_feasible(network, search) if is_due or is_polished else -math.inf
+        value = make_feasible(network, search) if is_due or is_polished else -math.inf
         if is_polished:
-            _judge_polish(search, value, spent)
+            judge_polish(search, value, spent)
         elif outcome != PAUSED:
             _judge_trial(search)
     return False

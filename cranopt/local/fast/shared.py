@@ -18,6 +18,8 @@ from cranopt.local.fast.state import NO_RRH, LinkSearch, is_above_minimum
 
 # Users compete if the others would make up for this share of what one of them gives up.
 _COMPETING_SHARE = 0.6
+# They also do if one of them has less than this share of the typical rate.
+_UNSERVED_SHARE = 1e-3
 
 
 @kernel
@@ -32,7 +34,8 @@ def _rank_users(network: Network, search: LinkSearch) -> bool:
                 square = inverse[user, other] ** 2 + inverse[user, width + other] ** 2
                 square /= inverse[user, user] * inverse[other, other]
                 relief -= weight[other] * math.log(max(1.0 - square, 1e-16))
-        if weight[user] > 0.0 and relief >= _COMPETING_SHARE * loss:
+        is_unserved = point.rates[user] < _UNSERVED_SHARE * search.solver.scales["rate"]
+        if weight[user] > 0.0 and (is_unserved or relief >= _COMPETING_SHARE * loss):
             compete = True
             if is_above_minimum(network, search, user, point.rates[user]):
                 options.listed[user], options.wakes[user, 0] = 1, NO_RRH
@@ -64,7 +67,8 @@ def rank_shared(network: Network, search: LinkSearch, awake: int) -> None:
     options, links, channels = search.options, search.current.links[0], search.solver.channels
     factorise(channels, search.solver.gram, links, search.current.uplink_power)
     if network.ratio.utility == WEIGHTED_SUM:
-        search.state["users_compete"] = _rank_users(network, search)
+        did_compete = search.state["users_compete"] and search.state["descents"] > 0
+        search.state["users_compete"] = _rank_users(network, search) or did_compete
     base, spare = _value_after(network, search, NO_RRH, NO_RRH), network.counts.active_rrhs - awake
     for rrh in range(len(links)):
         if search.choices[0, rrh] != FREE or channels.meter[ABANDONED]:

@@ -13,9 +13,10 @@ from cranopt.formulation.network import Network, Radio
 from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
 from cranopt.local.fast.algebra import rows
 from cranopt.local.fast.gram import Gram
+from cranopt.local.fast.limits import Limits
 from cranopt.local.fast.motion import Motion
 from cranopt.local.fast.point import Sizes
-from cranopt.local.fast.prices import Limits, Prices
+from cranopt.local.fast.prices import Prices
 from cranopt.local.fast.rate_step import RateStep
 from cranopt.local.fast.receiver import Channels, Receiver
 from cranopt.local.fast.uplink import Uplink

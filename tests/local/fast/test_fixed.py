@@ -56,10 +56,10 @@ def test_a_small_residual_means_complementary_prices(objective):
     search.state["budget"] = search.state["overtime"] = search.state["pause_at"] = 1e9
     assert advance(network, search)
     assert search.best.totals[RESIDUAL] <= 2e-5
-    prices, radiated = memory.dual_prices(), search.best.radiated
+    best, radiated = search.best, search.best.radiated
     assert radiated.max() < 1.001
-    assert prices.antenna @ abs(radiated - 1) < 1e-4 * search.state["best"]
-    assert prices.diagonal @ radiated == pytest.approx(prices.level.sum())
+    assert best.limit_price @ abs(radiated - 1) < 1e-4 * search.state["best"]
+    assert best.antenna_price @ radiated == pytest.approx(best.uplink_power.sum())
 
 
 @pytest.mark.parametrize("decibels", [-40, -10, 20, 60, 100])

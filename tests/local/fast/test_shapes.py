@@ -1,15 +1,17 @@
 """Quality on networks of very different shapes."""
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from cranopt import FastOptions, PowerModel, Problem, solve
+from cranopt import FastOptions, PowerModel, PrecoderOptions, Problem, random_problem, solve
 from tests.shapes import SHAPES, best_known, draw
+from tests.strategies import complex_normal
 
 # These take seconds at full effort; benchmarks/test_fast.py runs them so.
-EFFORT = {"city": 0.05, "cell_free_efficiency": 0.15}
+EFFORT = {"city": 0.3, "cell_free_efficiency": 0.15}
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -18,6 +20,31 @@ def test_is_near_the_best_known_design(shape):
     options = FastOptions(effort=EFFORT.get(shape, 1.0))
     value = solve(problem, "fast", objective=objective, options=options).objective
     assert (best / value if objective == "min_power" else value / best) >= 0.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_chooses_whom_to_serve_among_more_users_than_antennas(seed):
+    problem = random_problem(2, 7, fronthaul_capacity=np.inf, min_rate=0, seed=seed)
+    best = max(
+        solve(
+            problem.replace(channels=problem.channels[[*users]]), "fast", objective="sum_rate"
+        ).objective
+        for users in combinations(range(7), 4)
+    )
+    assert solve(problem, "fast", objective="sum_rate").objective >= 0.999 * best
+
+
+def test_shares_a_tight_fronthaul_at_a_very_low_snr():
+    rng = np.random.default_rng(0)
+    channels = complex_normal(rng, 16, 12, 1) * 10 ** (
+        (-40 + 10 * rng.normal(size=(16, 12, 1))) / 20
+    )
+    limits = {"max_rrh_power": 1.0, "fronthaul_capacity": 1e-3, "min_rate": 5e-6}
+    problem = Problem(channels, noise_power=1.0, **limits)
+    rival = solve(
+        problem, "max_ratio", objective="sum_rate", options=PrecoderOptions(cluster_size=1)
+    )
+    assert solve(problem, "fast", objective="sum_rate").objective >= rival.objective
 
 
 def test_leaves_users_unserved_where_that_fills_the_fronthaul():
