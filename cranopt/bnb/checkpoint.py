@@ -1,8 +1,8 @@
 """A proof in progress, on disk: its open boxes, its best design, and what it has discarded."""
 
 import logging
-import math
 import time
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from cranopt.bnb.store import Boxes
 from cranopt.formulation.job import Job
 from cranopt.io.archive import read_archive, write_archive
 from cranopt.model.result import Cause, Design, Reason
+from cranopt.scoring.check import check
 
 _KIND = "checkpoint"
 # It rises when the content changes, or the rules read a box's flags or edges in another way.
@@ -24,44 +25,54 @@ _VERSION_1_RULES = {"exact": "cones", "monotone": "interference_channel"}
 
 @dataclass(frozen=True)
 class Frontier:
-    """The open boxes. The incumbent aside, ``floor`` bounds what is outside, and ``bound`` all."""
+    """The open boxes of one search. ``floor`` bounds the designs outside them."""
 
     boxes: Boxes
     floor: float
     nodes: int = 0
     programs: int = 0
-    bound: float = math.inf
 
 
 class Checkpoint:
-    """One file that a proof resumes from, and rewrites every ``seconds``."""
+    """One file that a proof resumes from, and rewrites every ``seconds``.
 
-    def __init__(self, path: PathLike, seconds: float, rules: str, job: Job) -> None:
+    Opening it gives the job its design and its bound. ``gap`` is the narrowest that the file has
+    served: the searches drop only the boxes that this gap does not need, whatever the job asks for.
+    """
+
+    def __init__(self, path: PathLike, seconds: float, rules: Collection[str], job: Job) -> None:
         self._path: Path = as_path(path)
         self._seconds, self._rules, self._job = seconds, rules, job
         self._written_at = time.monotonic()
+        self._frontiers: dict[str, Frontier] = {}
+        self.gap = job.rel_gap
         require_writable(self._path)
-        self.frontier = self._read() if self._path.exists() else None
+        if self._path.exists():
+            self._read()
 
     @property
     def is_due(self) -> bool:
         """Whether it is time to write again."""
         return time.monotonic() - self._written_at >= self._seconds
 
-    def write(self, frontier: Frontier) -> None:
+    def take_frontiers(self) -> dict[str, Frontier]:
+        """Return the file's boxes by the name of their rules, and let go of them."""
+        frontiers, self._frontiers = self._frontiers, {}
+        return frontiers
+
+    def write(self, frontiers: Mapping[str, Frontier]) -> None:
         """Replace the file. If that fails, the last one stays and the proof goes on."""
         job, design = self._job, self._job.design
         tree = {
             "box_version": _VERSION,
-            "rules": self._rules,
             **ownership.describe(job),
-            "rel_gap": job.rel_gap,
+            "rel_gap": self.gap,
             "design": None if design is None else [design.beamformers, design.rates, design.links],
-            "boxes": list(frontier.boxes[:3]),
-            "floor": frontier.floor,
-            "bound": frontier.bound,
-            "nodes": frontier.nodes,
-            "programs": frontier.programs,
+            "bound": job.bound,
+            "searches": {
+                name: vars(frontier) | {"boxes": list(frontier.boxes)}
+                for name, frontier in frontiers.items()
+            },
         }
         try:
             write_archive(self._path, _KIND, tree)
@@ -71,34 +82,47 @@ class Checkpoint:
             logging.getLogger("cranopt").info(text)
         self._written_at = time.monotonic()
 
-    def _read(self) -> Frontier:
+    def _read(self) -> None:
         kind, tree = read_archive(self._path)
         if kind != _KIND:
             raise ValueError(f"checkpoint {self._path} holds a {kind}; name another file")
         try:
-            self._require_same_proof(tree)
-            if tree["design"] is not None:
-                self._job.admit(Design(*tree["design"]))
-            counts, bound = (tree["nodes"], tree["programs"]), tree.get("bound", math.inf)
-            flags, edges, bounds = tree["boxes"]
-            boxes = Boxes(flags, edges, bounds, np.empty((len(bounds), 0), np.float32))
-            return Frontier(boxes, tree["floor"], *counts, bound)
+            if tree["box_version"] > _VERSION:
+                raise ValueError(
+                    f"checkpoint {self._path} comes from a newer release; upgrade cranopt"
+                )
+            searches = _version_1_searches(tree) if tree["box_version"] == 1 else tree["searches"]
+            design = None if tree["design"] is None else Design(*tree["design"])
+            self._require_same_proof(tree, searches, design)
+            self._frontiers = {
+                name: Frontier(**search | {"boxes": Boxes(*search["boxes"])})
+                for name, search in searches.items()
+            }
+            self.gap, job = tree["rel_gap"], self._job
+            # Not `tighten`, whose margin this bound has already.
+            job.bound = min(job.bound, tree.get("bound", job.bound))
         except (KeyError, TypeError) as error:
             raise ValueError(f"checkpoint {self._path} is damaged: {error!r}") from error
+        if design is not None:
+            job.admit(design)
+        job.nodes = sum(frontier.nodes for frontier in self._frontiers.values())
+        job.programs = sum(frontier.programs for frontier in self._frontiers.values())
 
-    def _require_same_proof(self, tree: Any) -> None:
+    def _require_same_proof(
+        self, tree: Any, searches: Collection[str], design: Design | None
+    ) -> None:
         name, job = f"checkpoint {self._path}", self._job
-        if tree["box_version"] > _VERSION:
-            raise ValueError(f"{name} comes from a newer release; upgrade cranopt")
         if tree["box_version"] == 1:
-            rules = _VERSION_1_RULES[tree["rules"]]
             differing = ownership.mismatches_of_version_1(tree["network"], job)
         else:
-            rules, differing = tree["rules"], ownership.mismatches(tree, job)
-        if differing or rules != self._rules:
+            differing = ownership.mismatches(tree, job)
+        if not differing and not set(searches) <= set(self._rules):
+            differing = ["the kind of search"]
+        if not differing and design is not None and not check(job.problem, design).feasible:
+            differing = ["the units of its design"]
+        if differing:
             raise ValueError(
-                f"{name} belongs to another problem: it differs in "
-                f"{', '.join(differing) or 'the kind of search'}; "
+                f"{name} belongs to another problem: it differs in {', '.join(differing)}; "
                 "name another file, or delete this one to start again"
             )
         if job.rel_gap < tree["rel_gap"]:
@@ -106,3 +130,11 @@ class Checkpoint:
                 f"{name} was made at rel_gap={tree['rel_gap']:g} and has dropped the boxes that "
                 f"rel_gap={job.rel_gap:g} needs; keep the gap, or start in another file"
             )
+
+
+def _version_1_searches(tree: Any) -> dict[str, Any]:
+    """Return the one search that version 1 held. Its boxes had no hints."""
+    flags, edges, bounds = tree["boxes"]
+    search = {name: tree[name] for name in ("floor", "nodes", "programs")}
+    boxes = [flags, edges, bounds, np.empty((len(bounds), 0), np.float32)]
+    return {_VERSION_1_RULES[tree["rules"]]: search | {"boxes": boxes}}

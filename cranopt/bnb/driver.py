@@ -1,77 +1,60 @@
-"""Run a search to its end: check its candidates, keep its limits, and report its bound."""
+"""Run a proof to its end: keep its limits, report its bound, and save it."""
 
 import math
 
 from cranopt.bnb import loop
 from cranopt.bnb.checkpoint import Checkpoint
+from cranopt.bnb.portfolio import Designer, Entrant, Portfolio
 from cranopt.bnb.search import RuleSet
-from cranopt.bnb.sideline import Sideline
-from cranopt.bnb.team import Team
 from cranopt.formulation.job import Job
 from cranopt.model.result import Cause, Termination
-
-# A back end that fails this often in a row will not close any gap.
-_MOST_FAILURES = 500
 
 
 def branch_and_bound(
     job: Job,
-    method: RuleSet,
+    method: RuleSet | list[Entrant],
     *,
     memory_limit: float,
     work_limit: float = math.inf,
     checkpoint: Checkpoint | None = None,
-    sideline: Sideline | None = None,
+    designer: Designer | None = None,
 ) -> Termination:
-    """Search until the gap is closed or a limit is reached."""
+    """Search, by one set of rules or several, until the gap is closed or a limit is reached."""
     job.cause = None
-    with Team(job, method, memory_limit) as team:
-        team.begin(None if checkpoint is None else checkpoint.frontier)
+    entrants = method if isinstance(method, list) else [Entrant(method)]
+    gap = job.rel_gap if checkpoint is None else checkpoint.gap
+    with Portfolio(job, entrants, memory_limit, gap, designer) as searches:
+        searches.begin({} if checkpoint is None else checkpoint.take_frontiers())
         # The first box is always examined, so that there is a finite bound to return.
-        last_node = team.total("nodes") + max(1, job.node_limit)
+        last_node = searches.total("nodes") + max(1, job.node_limit)
         while True:
-            events: list[int] = []
-            if sideline is None:
-                events = _search(job, team, last_node, work_limit)
-            elif team.total("work") >= sideline.next_turn:
-                sideline.take_turn(team)
-            elif not sideline.advance():
-                pause = min(work_limit - sideline.work, sideline.next_turn)
-                events = _search(job, team, last_node, pause)
+            searches.advance(
+                last_node - searches.total("nodes"), work_limit - searches.total("work")
+            )
             job.report(job.nodes)
-            work_left = work_limit - (0.0 if sideline is None else sideline.work)
-            termination = _termination(job, team, events, last_node, work_left)
+            termination = _termination(job, searches, last_node, work_limit)
             if checkpoint is not None and (termination or checkpoint.is_due):
-                checkpoint.write(team.frontier())
+                checkpoint.write({name: team.frontier() for name, team in searches.teams.items()})
             if termination:
                 return termination
 
 
-def _search(job: Job, team: Team, last_node: float, last_work: float) -> list[int]:
-    events = team.advance(last_node - team.total("nodes"), last_work - team.total("work"))
-    for search, event in zip(team.searches, events, strict=True):
-        if event == loop.HAS_CANDIDATE:
-            job.offer(search.node.candidate)
-    job.nodes, job.programs = int(team.total("nodes")), int(team.total("programs"))
-    job.tighten(team.bound())
-    return events
-
-
 def _termination(
-    job: Job, team: Team, events: list[int], last_node: float, work_limit: float
+    job: Job, searches: Portfolio, last_node: float, work_limit: float
 ) -> Termination | None:
     if job.is_closed():
         return Termination.CONVERGED
-    if set(events) == {loop.EXHAUSTED} or team.total("failures_in_a_row") >= _MOST_FAILURES:
+    if searches.is_stuck and loop.FULL not in searches.stops.values():
         return Termination.NUMERICAL
     if reason := job.stop_reason():
         return reason
-    if loop.FULL in events:
+    if searches.is_stuck:
         job.cause = Cause.MEMORY_LIMIT
         return Termination.NODE_LIMIT
-    if job.nodes >= last_node and not team.total("solving"):
+    running = (team for name, team in searches.teams.items() if name not in searches.stops)
+    if job.nodes >= last_node and not any(team.total("solving") for team in running):
         return Termination.NODE_LIMIT
-    if team.total("work") >= work_limit:
+    if searches.total("work") >= work_limit:
         job.cause = Cause.BUDGET_SPENT
         return Termination.ITERATION_LIMIT
     return None

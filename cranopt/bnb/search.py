@@ -25,7 +25,15 @@ _RESERVE = 0.25
 
 
 class RuleSet(Protocol):
-    """A set of rules, as the driver sees it."""
+    """A set of rules, as the driver sees it.
+
+    It may also have ``solves_programs = False``, a ``kept_share`` (see `loop.COUNTERS`), and
+    ``take_start(rules)``, which returns promising links and rates, or None.
+    """
+
+    @property
+    def name(self) -> str:
+        """The name of its boxes in a checkpoint."""
 
     @property
     def dive_share(self) -> float:
@@ -36,12 +44,14 @@ class RuleSet(Protocol):
 
 
 class Search:
-    """A tree of boxes that advances a slice of time at once."""
+    """A tree of boxes that advances a slice of time at once. ``gap`` may be below the job's."""
 
-    def __init__(self, job: Job, method: RuleSet, memory_limit: float) -> None:
-        self.job = job
+    def __init__(
+        self, job: Job, method: RuleSet, memory_limit: float, gap: float = math.inf
+    ) -> None:
+        self.job, self._gap = job, min(gap, job.rel_gap)
         self.rules, self.node, extent = method.allocate(job)
-        self.node.state["rel_gap"] = job.rel_gap
+        self.node.state["rel_gap"] = self._gap
         # Growing copies the store, so the old and the new one must fit together.
         self._most_slots = max(
             4, int(min(memory_limit, 2.0**60) / 1.5) // Store.bytes_per_slot(self.node)
@@ -66,17 +76,20 @@ class Search:
         """Return whether the whole node loop runs without Python."""
         return type(job.backend) is NativeBackend or not getattr(method, "solves_programs", True)
 
+    @property
+    def target(self) -> float:
+        """The ratio up to which designs are dropped."""
+        return self.job.target * ((1.0 + self._gap) / (1.0 + self.job.rel_gap))
+
     def plant(self, bound: float) -> None:
         """Start from the box that the node holds."""
         push(self.tree.store, self.node, bound, -1)
 
     def restore(self, boxes: Boxes) -> None:
         """Start from these boxes."""
-        store = self.tree.store
-        if any(
-            ours.shape[1:] != theirs.shape[1:]
-            for ours, theirs in zip(store[1:], boxes, strict=False)
-        ):
+        box = self.node.box
+        widths = [column.shape[1:] for column in (boxes.flags, boxes.edges, boxes.hints)]
+        if widths != [box.flags.shape, box.edges.shape, self.node.hints.shape]:
             raise ValueError("the checkpoint is damaged: its boxes do not fit the problem")
         store = Store.allocate(self.node, len(boxes.bound) + _FIRST_SLOTS)
         store.fill(boxes)
@@ -103,7 +116,7 @@ class Search:
     def advance(self, nodes: float, work: float) -> int:
         """Search for a moment, within these many more nodes and operations; return the event."""
         job, state, counters = self.job, self.node.state, self.counters
-        state["incumbent"], state["target"] = job.value, job.target
+        state["incumbent"], state["target"] = job.value, self.target
         self._grow_store()
         counters["node_limit"] = min(counters["nodes"] + nodes, 2**62)
         counters["work_limit"] = counters["work"] + min(work, self._slice_work)

@@ -5,30 +5,30 @@ only unpromising ones, is given some of the best.
 """
 
 import math
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self, TypeVar
+from typing import Self
 
+from cranopt._support.arrays import Bools, Floats
 from cranopt.bnb import loop
 from cranopt.bnb.checkpoint import Frontier
 from cranopt.bnb.search import RuleSet, Search
 from cranopt.bnb.store import Boxes, free_slots, hand_over
 from cranopt.formulation.job import Job
 
-Item = TypeVar("Item")
-
 _BOXES_PER_GIFT = 4
 # A search is given boxes once its best is this much nearer the target than the best of all.
 _LAG = 0.9
+# Without dives, the searches keep much closer together.
+_BEST_FIRST_GIFT, _BEST_FIRST_LAG = 32, 0.99
 
 
 class Team:
     """The searches. Other back ends than the compiled one get a single thread."""
 
-    def __init__(self, job: Job, method: RuleSet, memory_limit: float) -> None:
-        self._job = job
+    def __init__(self, job: Job, method: RuleSet, memory_limit: float, gap: float) -> None:
+        self._job, self._method = job, method
         threads = job.threads if Search.is_compiled(job, method) else 1
-        self.searches = [Search(job, method, memory_limit / threads) for _ in range(threads)]
+        self.searches = [Search(job, method, memory_limit / threads, gap) for _ in range(threads)]
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._floor = -math.inf
 
@@ -47,7 +47,6 @@ class Team:
             return
         first.counters["nodes"], first.counters["programs"] = frontier.nodes, frontier.programs
         self._floor = frontier.floor
-        self._job.tighten(frontier.bound)
         for index, search in enumerate(self.searches):
             search.restore(frontier.boxes.share(index, len(self.searches)))
 
@@ -71,13 +70,13 @@ class Team:
         """Return a copy of every open box."""
         boxes = Boxes.joined([search.open_boxes() for search in self.searches])
         counts = int(self.total("nodes")), int(self.total("programs"))
-        return Frontier(boxes, self._discarded(), *counts, self._job.bound)
+        return Frontier(boxes, self._discarded(), *counts)
 
     def advance(self, nodes: float, work: float) -> list[int]:
         """Search for a moment, within these many more nodes and operations; return the events."""
         if self._job.design is not None and self.has_boxes():
             # The rules are about to drop designs up to the target, and only those.
-            self._floor = max(self._floor, self._job.target)
+            self._floor = max(self._floor, self.searches[0].target)
         if self._pool is None:
             return [self.searches[0].advance(nodes, work)]
         self._share_boxes()
@@ -95,24 +94,28 @@ class Team:
                 other.pause()
             return event
 
-        events = self.at_once(run, list(zip(busy, shares, strict=True)))
+        turns = list(zip(busy, shares, strict=True))
+        others = [self._pool.submit(run, turn) for turn in turns[1:]]
+        events = [*map(run, turns[:1]), *(other.result() for other in others)]
         found = dict(zip(map(id, busy), events, strict=True))
         return [found.get(id(search), loop.EXHAUSTED) for search in self.searches]
 
-    def at_once(self, run: Callable[[Item], int], items: Sequence[Item]) -> list[int]:
-        """Run each item on a thread of its own, the first on the caller's; return the events."""
-        if self._pool is None or not items:
-            return [run(item) for item in items]
-        others = [self._pool.submit(run, item) for item in items[1:]]
-        return [run(items[0]), *(other.result() for other in others)]
+    def take_starts(self) -> list[tuple[Bools, Floats]]:
+        """Return the links and rates that the rules found most promising since the last call."""
+        take = getattr(self._method, "take_start", None)
+        return [] if take is None else [*filter(None, (take(each.rules) for each in self.searches))]
 
     def _share_boxes(self) -> None:
-        target = self._job.target
+        target, dives = self.searches[0].target, self._method.dive_share > 0.0
+        gift, lag = (_BOXES_PER_GIFT, _LAG) if dives else (_BEST_FIRST_GIFT, _BEST_FIRST_LAG)
         for needy in self.searches:
             richest = max(self.searches, key=lambda search: search.tree.store.highest_bound())
             source, store = richest.tree.store, needy.tree.store
+            # A gift ends both dives, and one to a threshold would leave its boxes in full memory.
+            is_deep = any(each.node.state["threshold"] > 0.0 for each in (richest, needy))
             if (
-                store.highest_bound() - target < _LAG * (source.highest_bound() - target)
+                store.highest_bound() - target < lag * (source.highest_bound() - target)
                 and richest is not needy
+                and not (is_deep and needy.bound() > -math.inf)
             ):
-                hand_over(source, store, min(_BOXES_PER_GIFT, free_slots(store) - 1))
+                hand_over(source, store, min(gift, free_slots(store) - 1))

@@ -1,17 +1,12 @@
 """The table of methods: what each runs, and which options it takes."""
 
 import math
-from functools import partial
 
 from cranopt.bnb import dbrb
-from cranopt.bnb.checkpoint import Checkpoint
-from cranopt.bnb.driver import branch_and_bound
-from cranopt.bnb.exact.relaxation import extent_of
 from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
-from cranopt.bnb.ladder import rungs
-from cranopt.bnb.sideline import Sideline
+from cranopt.bnb.prices.rules import Prices, compile_prices
 from cranopt.bounds import cheap, diagnosis, max_min, separation, silence
 from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
@@ -19,59 +14,20 @@ from cranopt.formulation.method import Method
 from cranopt.formulation.network import Network
 from cranopt.local import baselines, sca
 from cranopt.local.fast import method as fast
-from cranopt.local.fast.method import search_budget, search_links
-from cranopt.model.result import Cause, Termination
+from cranopt.local.fast.method import search_links
+from cranopt.model.result import Termination
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
+from cranopt.solving.proof import prove
 
 # Estimated operations: about two seconds on one core.
 _AUTO_PROOF_WORK = 1e10
-_MOST_EFFORT = 1000.0
+# With so few links the proof is very short, and a full search would take much of its time.
+_TINY_LINKS, _TINY_EFFORT = 12, 0.4
 
 
 def _fast(job: Job, options: FastOptions) -> Termination:
     return search_links(job, options.effort)
-
-
-def _rules_for(job: Job) -> InterferenceChannel | Exact:
-    if is_paired(job.network) and InterferenceChannel.support.covers(job.problem, job.objective):
-        return InterferenceChannel()
-    return Exact()
-
-
-def _prove(job: Job, options: ExactOptions, work_limit: float) -> Termination:
-    """Start from `fast`, and then branch and bound."""
-    rules = _rules_for(job)
-    checkpoint = None
-    if options.checkpoint is not None:
-        checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, rules.name, job)
-    # Where the proof is very short, a full search would take much of the time.
-    is_tiny = job.network.links.size <= 12
-    effort = options.effort * (
-        0.02 if isinstance(rules, InterferenceChannel) else 0.4 if is_tiny else 1.0
-    )
-    termination = search_links(job, effort) if effort > 0.0 else Termination.CONVERGED
-    if termination != Termination.CONVERGED or job.is_closed():
-        return termination
-    if isinstance(rules, Exact) and extent_of(job.network).solve_work() > work_limit:
-        job.cause = Cause.BUDGET_SPENT
-        return Termination.ITERATION_LIMIT
-    seek_design = partial(_seek_design, job, effort) if effort > 0.0 else None
-    return branch_and_bound(
-        job,
-        rules,
-        memory_limit=options.memory_limit,
-        work_limit=work_limit,
-        checkpoint=checkpoint,
-        sideline=Sideline(job, seek_design) if isinstance(rules, Exact) else None,
-    )
-
-
-def _seek_design(job: Job, first_effort: float, operations: float) -> None:
-    """Run `fast` again, if these operations take it well past its first run."""
-    effort = operations / search_budget(job.network)
-    if 2.0 * first_effort < effort < _MOST_EFFORT:
-        search_links(job, effort)
 
 
 def _refuse_huge_proofs(network: Network) -> None:
@@ -80,25 +36,26 @@ def _refuse_huge_proofs(network: Network) -> None:
 
 
 def _exact(job: Job, options: ExactOptions) -> Termination:
-    return _prove(job, options, math.inf)
+    share = _TINY_EFFORT if job.network.links.size <= _TINY_LINKS else 1.0
+    return prove(job, options, math.inf, share * options.effort)
 
 
 def _auto(job: Job, options: AutoOptions) -> Termination:
     work_limit = options.proof_effort * _AUTO_PROOF_WORK
-    return _prove(job, ExactOptions(effort=options.effort), work_limit)
+    return prove(job, ExactOptions(), work_limit, options.effort)
 
 
 _PROOFS = fast.SUPPORT & Exact.support
 
 METHODS = {
-    "auto": Method(_auto, AutoOptions, _PROOFS, proves=True, rehearse=rungs.compile_ladder),
+    "auto": Method(_auto, AutoOptions, _PROOFS, proves=True, rehearse=compile_prices),
     "exact": Method(
         _exact,
         ExactOptions,
         _PROOFS,
         proves=True,
         refuse=_refuse_huge_proofs,
-        rehearse=rungs.compile_ladder,
+        rehearse=compile_prices,
     ),
     "fast": Method(_fast, FastOptions, fast.SUPPORT, resumes=True),
     **dbrb.METHODS,
@@ -115,5 +72,5 @@ SOURCES = {
     "balanced uplink": max_min.SUPPORT,
     "cone search": Exact.support,
     "interference channel": InterferenceChannel.support,
-    "ladder": rungs.SUPPORT,
+    "price search": Prices.support,
 }

@@ -1,5 +1,6 @@
 """Checkpoints of every version resume, and only for their own proof."""
 
+import dataclasses
 import shutil
 from pathlib import Path
 
@@ -16,7 +17,7 @@ PAIRS = random_problem(rrhs=6, users=6, antennas=1, allowed_links=np.eye(6), min
 # Each file's problem, arguments and nodes so far.
 PROOFS = {
     "checkpoint-v1.npz": (PROBLEM, {}, 300),
-    "checkpoint-v2.npz": (PROBLEM, {}, 300),
+    "checkpoint-v2.npz": (PROBLEM, {}, 900),
     "release-1/checkpoint-efficiency.npz": (PROBLEM, {}, 12),
     "release-1/checkpoint-sum-rate.npz": (PROBLEM, {"objective": "sum_rate"}, 12),
     "release-1/checkpoint-min-power.npz": (
@@ -92,6 +93,48 @@ def test_a_narrower_gap_is_refused(tmp_path):
 def test_a_newer_switch_matters_only_when_it_is_in_use(tmp_path, monkeypatch, name):
     monkeypatch.setattr(ownership, "SWITCHES", (*fields.SWITCHES, "newer"))
     monkeypatch.setitem(fields.FIELDS, "newer", fields.Field(PROBLEM.users, "users"))
-    assert solve(PROBLEM, "exact", options=resuming(name, tmp_path), node_limit=1).nodes == 301
+    result = solve(PROBLEM, "exact", options=resuming(name, tmp_path), node_limit=1)
+    assert result.nodes == PROOFS[name][2] + 1
     monkeypatch.setitem(fields.FIELDS, "newer", fields.Field(0, "users"))
     assert_refused(name, tmp_path, "differs in newer", PROBLEM)
+
+
+def test_a_wider_gap_loses_no_boxes(tmp_path):
+    problem = random_problem(4, 6, fronthaul_capacity=20)
+    options = ExactOptions(checkpoint=tmp_path / "proof")
+    first, wide, third = (
+        solve(problem, "exact", options=options, node_limit=6000, rel_gap=gap)
+        for gap in (1e-3, 0.5, 1e-3)
+    )
+    assert wide.status == "optimal"
+    assert third.nodes > first.nodes
+    assert third.bound < wide.bound <= first.bound
+
+
+def test_a_wider_gap_that_still_needs_a_search_loses_no_boxes(tmp_path):
+    options = resuming("checkpoint-v1.npz", tmp_path)
+    assert solve(PROBLEM, "exact", options=options, rel_gap=0.05).nodes > 300
+    assert solve(PROBLEM, "exact", options=options).status == "optimal"
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_resume_with_no_time_keeps_the_bound_and_the_design(tmp_path, threads):
+    problem = random_problem(7, 14, fronthaul_capacity=40, seed=0)
+    options = ExactOptions(effort=0.2, checkpoint=tmp_path / "proof")
+    first = solve(problem, "exact", options=options, node_limit=1000, threads=threads)
+    for limit in ({"time_limit": 0.0}, {"node_limit": 1}):
+        again = solve(problem, "exact", options=options, **limit)
+        assert again.bound <= first.bound
+        assert again.objective >= first.objective
+    assert solve(problem, "exact", options=options, node_limit=1000).gap < 0.95 * first.gap
+
+
+@pytest.mark.parametrize("name", ["checkpoint-v1.npz", "checkpoint-v2.npz"])
+def test_the_same_network_in_other_units_is_refused(tmp_path, name):
+    problem = PROBLEM.replace(
+        channels=PROBLEM.channels / 2,
+        max_rrh_power=4 * PROBLEM.max_rrh_power,
+        max_antenna_power=4 * PROBLEM.max_antenna_power,
+        power=dataclasses.replace(PROBLEM.power, amplifier_rating=0.125),
+    )
+    assert_refused(name, tmp_path, "differs in (channels|the units)", problem)

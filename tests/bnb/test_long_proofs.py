@@ -5,7 +5,7 @@ import pytest
 
 import cranopt
 from cranopt import ExactOptions, random_problem, solve
-from cranopt.bnb import checkpoint, sideline
+from cranopt.bnb import checkpoint
 
 PROBLEM = random_problem(rrhs=3, users=5, fronthaul_capacity=15, seed=0)
 
@@ -96,12 +96,9 @@ def test_the_bound_keeps_tightening_on_a_network_that_cannot_close():
     assert bounds[0] > 1.01 * bounds[1] > 1.01**2 * bounds[2]
 
 
-def test_a_long_proof_runs_fast_again_with_more_effort(monkeypatch):
+def test_a_long_proof_improves_a_poor_design():
     problem = random_problem(rrhs=5, users=10, fronthaul_capacity=25, seed=0)
-    arguments = {"options": ExactOptions(effort=0.001), "node_limit": 200}
-    once = solve(problem, "exact", **arguments)
-    for name, value in [("_FIRST_TURN", 1e7), ("_DESIGN_SHARE", 5.0), ("_MOST_SHARE", 0.0)]:
-        monkeypatch.setattr(sideline, name, value)
-    again = solve(problem, "exact", **arguments)
-    assert once.objective * 1.01 < again.objective <= once.bound
-    assert (np.diff(again.history.iteration) >= 0).all()
+    options = ExactOptions(effort=0.001)
+    short, long = (solve(problem, "exact", options=options, node_limit=n) for n in (1, 5000))
+    assert short.objective * 1.01 < long.objective <= short.bound
+    assert (np.diff(long.history.iteration) >= 0).all()

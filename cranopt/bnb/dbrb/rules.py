@@ -42,6 +42,7 @@ class DbrbRules(NamedTuple):
 class Dbrb:
     """The method, for the driver."""
 
+    name = "dbrb"
     options: DbrbOptions = field(default_factory=DbrbOptions)
     dive_share: float = 0.0
 

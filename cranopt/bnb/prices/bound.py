@@ -1,0 +1,281 @@
+"""The bound on N - t D over a box, at any prices p >= 0. docs/prices.md has the proof.
+
+    U       = base_utility - t base_power + sum of p[i] budget[i] of the network
+              + sum_b rrh[b] + sum_k user[k]
+    rrh[b]  = sum of its p[i] budget[i] - t wake_power[b] - p[awake]
+              + sum over its antennas of max over u of (p[n] u^2 - t draw(u)),   or 0 if it sleeps
+    user[k] = max over S, z and r of   c(S) r - (exp(r) - 1) z / g[k](S) + p[k] (z - 1) - fee(S)
+    c(S)    = slope[k] - sum_{b in S} (p[fronthaul b] + t link_power[b])
+    fee(S)  = sum_{b in S} p[users of b]
+
+The best r is log(c g / z), clipped. The maxima over u and z lie at the ends of their intervals.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    binary_exponent,
+    larger,
+    load,
+    padded,
+    significand,
+    smaller,
+    spread,
+    store,
+)
+from cranopt._support.arrays import Complexes, Floats
+from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.constraints import NETWORK, Constraints
+from cranopt.bnb.prices.sets import ABSENT, LEAST_GAIN, Sets, assemble, find_gains, place
+from cranopt.formulation.network import FREE, OFF, ON, Network
+from cranopt.formulation.objectives import LEAST, WEIGHTED_SUM, Ratio
+
+# U is raised by this share of the magnitudes of its terms, to cover the rounding of all but g.
+_MARGIN = 1e-11
+# An antenna pays for this many times `Sets.rounding` of the matrix's diagonal.
+_ROUNDINGS = 5.0
+# What a set loses for each way in which the box forbids it.
+_FORBIDDEN = 1e200
+_LARGEST_PRICE = 1e100
+_ROOT_2, _LOG_2 = math.sqrt(2.0), math.log(2.0)
+
+
+class Users(NamedTuple):
+    """What the box says of each user, in whole lanes. ``sinr`` is exp(rate) - 1."""
+
+    level_low: Floats
+    level_high: Floats
+    rate_low: Floats
+    rate_high: Floats
+    sinr_low: Floats
+    sinr_high: Floats
+    most_links: Floats
+
+
+class Terms(NamedTuple):
+    """The last evaluation, and its workspace.
+
+    ``at_low`` and ``at_high`` are shaped like the gains, and hold each set's term at one end of
+    the level, less p[k] (z - 1). ``best_low`` and ``best_high`` are their maxima. ``by_slot`` and
+    ``by_depth`` hold, in lanes, the parts of c, the fee, and the count of broken flags.
+    """
+
+    users: Users
+    matrix: Complexes
+    slope: Floats
+    at_low: Floats
+    at_high: Floats
+    best_low: Floats
+    best_high: Floats
+    awake: Floats
+    by_slot: Floats
+    by_depth: Floats
+
+    @classmethod
+    def allocate(cls, network: Network, sets: Sets) -> Terms:
+        """Return the arrays."""
+        (users, antennas), slots = network.radio.channel.shape, sets.rrh.shape[1]
+        return cls(
+            Users(*(np.ones(padded(users)) for _ in Users._fields)),
+            np.zeros((antennas, antennas), np.complex128),
+            aligned_zeros(users),
+            aligned_zeros(len(sets.gain)),
+            aligned_zeros(len(sets.gain)),
+            aligned_zeros(users),
+            aligned_zeros(users),
+            np.zeros(len(network.capacity)),
+            aligned_zeros(3 * LANES * slots),
+            aligned_zeros(3 * LANES * (slots + 1)),
+        )
+
+
+@kernel
+def read_box(network: Network, box: PriceBox, users: Users) -> None:
+    """Copy the users' intervals."""
+    for user in range(len(box.rate_low)):
+        users.level_low[user], users.level_high[user] = box.level_low[user], box.level_high[user]
+        users.rate_low[user], users.rate_high[user] = box.rate_low[user], box.rate_high[user]
+        users.sinr_low[user] = math.expm1(box.rate_low[user])
+        users.sinr_high[user] = math.expm1(box.rate_high[user])
+        users.most_links[user] = network.counts.links_per_user[user]
+
+
+@inline
+def logarithm(value: Lanes) -> Lanes:
+    """Return the logarithm within 1e-12, from the series of 2 artanh f, where |f| < 0.172."""
+    scaled = value * _ROOT_2
+    fraction = significand(scaled)
+    ratio = (fraction - _ROOT_2) / (fraction + _ROOT_2)
+    square = ratio * ratio
+    fourth = square * square
+    even = 2.0 + fourth * (2.0 / 5.0 + fourth * (2.0 / 9.0 + fourth * (2.0 / 13.0)))
+    odd = 2.0 / 3.0 + fourth * (2.0 / 7.0 + fourth * (2.0 / 11.0))
+    return binary_exponent(scaled) * _LOG_2 + ratio * (even + square * odd)
+
+
+@kernel
+def _set_slopes(ratio: Ratio, constraints: Constraints, prices: Floats, slope: Floats) -> None:
+    """Scale the last prices so that N(r) <= base_utility + slope . r, and copy them."""
+    users, weights, norm = len(ratio.weight), 0.0, 0.0
+    if ratio.utility == WEIGHTED_SUM:
+        for user in range(users):
+            slope[user] = ratio.weight[user]
+        return
+    for user in range(users):
+        if ratio.weight[user] > 0.0:
+            share = prices[constraints.slope[user]] / ratio.weight[user]
+            norm += share if ratio.utility == LEAST else ratio.weight[user] * math.log(share)
+            weights += ratio.weight[user]
+    norm = norm if ratio.utility == LEAST else math.exp(norm / weights)
+    for index in range(constraints.first_slope, constraints.size):
+        prices[index] /= norm
+    for user in range(users):
+        slope[user] = prices[constraints.slope[user]]
+
+
+@kernel
+def set_prices(
+    network: Network, constraints: Constraints, prices: Floats, sets: Sets, terms: Terms
+) -> bool:
+    """Do the part of an evaluation that t does not change. Return False for unusable prices."""
+    _set_slopes(network.ratio, constraints, prices, terms.slope)
+    for index in range(constraints.size):
+        if not 0.0 <= prices[index] < _LARGEST_PRICE:
+            return False
+    assemble(constraints, prices, sets.rounding, terms.matrix)
+    return find_gains(network.radio.channel, terms.matrix, prices, sets)
+
+
+@inline
+def _value_sets(sets: Sets, terms: Terms, first: int) -> None:
+    """Set the terms of every set, for the users in one group of lanes."""
+    users, by_slot, by_depth = terms.users, terms.by_slot, terms.by_depth
+    low, high = load(users.level_low, first), load(users.level_high, first)
+    per_low, per_high, log_low, log_high = 1.0 / low, 1.0 / high, logarithm(low), logarithm(high)
+    best_low = best_high = spread(-math.inf)
+    for index in range(sets.sizes["sets"]):
+        depth, at = 3 * LANES * sets.depth[index], place(sets, first, 0) + index * LANES
+        if index > 0:
+            for part in range(0, 3 * LANES, LANES):
+                added = load(by_slot, 3 * LANES * sets.last_slot[index] + part)
+                store(by_depth, depth + part, load(by_depth, depth - 3 * LANES + part) + added)
+        excess = larger(float(sets.depth[index]) - load(users.most_links, first), spread(0.0))
+        fee = load(by_depth, depth + LANES) + _FORBIDDEN * (
+            load(by_depth, depth + 2 * LANES) + excess
+        )
+        slope, gain = load(by_depth, depth), load(sets.gain, at)
+        product, per_gain = larger(slope * gain, spread(LEAST_GAIN)), 1.0 / gain
+        log_product = logarithm(product)
+        rate_low, rate_high = load(users.rate_low, first), load(users.rate_high, first)
+        sinr_low, sinr_high = load(users.sinr_low, first), load(users.sinr_high, first)
+
+        rate = smaller(larger(log_product - log_low, rate_low), rate_high)
+        sinr = smaller(larger(product * per_low - 1.0, sinr_low), sinr_high)
+        value = slope * rate - sinr * low * per_gain - fee
+        store(terms.at_low, at, value)
+        best_low = larger(value, best_low)
+
+        rate = smaller(larger(log_product - log_high, rate_low), rate_high)
+        sinr = smaller(larger(product * per_high - 1.0, sinr_low), sinr_high)
+        value = slope * rate - sinr * high * per_gain - fee
+        store(terms.at_high, at, value)
+        best_high = larger(value, best_high)
+    store(terms.best_low, first, best_low)
+    store(terms.best_high, first, best_high)
+
+
+@kernel
+def _users_total(
+    ratio: Ratio,
+    constraints: Constraints,
+    box: PriceBox,
+    prices: Floats,
+    target: float,
+    sets: Sets,
+    terms: Terms,
+) -> float:
+    """Return the sum of the users' terms, with their margins."""
+    users, result = len(box.rate_low), 0.0
+    for first in range(0, users, LANES):
+        for user in range(first, min(users, first + LANES)):
+            lane, required, magnitude = user - first, 0.0, terms.slope[user]
+            for slot in range(sets.sizes["slots"]):
+                rrh, at = sets.rrh[user, slot], 3 * LANES * slot + lane
+                charge, fee, broken = 0.0, 0.0, 1.0
+                if rrh != ABSENT:
+                    charge = prices[constraints.fronthaul[rrh]] + target * ratio.link_power[rrh]
+                    fee = prices[constraints.users_of_rrh[rrh]]
+                    broken = -1.0 if box.links[user, rrh] == ON else 0.0
+                terms.by_slot[at], terms.by_slot[at + LANES] = -charge, fee
+                terms.by_slot[at + 2 * LANES] = broken
+                required, magnitude = required + (broken < 0.0), magnitude + charge + fee
+            terms.by_depth[lane], terms.by_depth[2 * LANES + lane] = terms.slope[user], required
+            result += _MARGIN * magnitude * (1.0 + box.rate_high[user])
+        _value_sets(sets, terms, first)
+    for user in range(users):
+        low, high = terms.best_low[user], terms.best_high[user]
+        low += _MARGIN * abs(low) + prices[user] * (box.level_low[user] * (1.0 + _MARGIN) - 1.0)
+        high += _MARGIN * abs(high) + prices[user] * (box.level_high[user] * (1.0 + _MARGIN) - 1.0)
+        result += max(low, high)
+    return result
+
+
+@inline
+def antenna_term(ratio: Ratio, rrh: int, price: float, target: float, amplitude: float) -> float:
+    """Return p u^2 - t draw(u)."""
+    draw: float = amplitude * (ratio.amplitude_cost[rrh] + amplitude * ratio.radiated_cost[rrh])
+    return price * amplitude * amplitude - target * draw
+
+
+@inline
+def may_sleep(network: Network, constraints: Constraints, box: PriceBox, rrh: int) -> bool:
+    """Return whether an RRH is undecided and would save something by sleeping."""
+    is_counted = constraints.awake < constraints.size
+    return box.rrhs[rrh] == FREE and (is_counted or network.ratio.wake_power[rrh] > 0.0)
+
+
+@kernel
+def surplus_bound(
+    network: Network,
+    constraints: Constraints,
+    box: PriceBox,
+    prices: Floats,
+    target: float,
+    sets: Sets,
+    terms: Terms,
+) -> float:
+    """Return U at t = ``target``. `read_box`, `list_sets` and `set_prices` come first."""
+    ratio, start, users = network.ratio, network.radio.antenna_start, len(box.rate_low)
+    raised, lowered = 1.0 + _MARGIN, 1.0 - _MARGIN
+    cheaper = lowered * target
+    result = raised * ratio.base_utility - cheaper * ratio.base_power
+    for rrh in range(len(box.rrhs)):
+        awake = -cheaper * ratio.wake_power[rrh] - lowered * prices[constraints.awake]
+        for antenna in range(start[rrh], start[rrh + 1]):
+            rounding = _ROUNDINGS * sets.rounding * terms.matrix[antenna, antenna].real
+            price = raised * prices[users + antenna] + rounding
+            awake += max(
+                antenna_term(ratio, rrh, price, cheaper, box.amplitude_low[antenna]),
+                antenna_term(ratio, rrh, price, cheaper, box.amplitude_high[antenna]),
+            )
+        terms.awake[rrh] = awake
+    for index in range(constraints.size):
+        earned = raised * prices[index] * constraints.budget[index]
+        if constraints.owner[index] == NETWORK:
+            result += earned
+        else:
+            terms.awake[constraints.owner[index]] += earned
+    for rrh in range(len(box.rrhs)):
+        if box.rrhs[rrh] != OFF:
+            undecided = may_sleep(network, constraints, box, rrh)
+            result += max(terms.awake[rrh], 0.0) if undecided else terms.awake[rrh]
+    return result + _users_total(ratio, constraints, box, prices, target, sets, terms)

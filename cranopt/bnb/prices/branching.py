@@ -1,0 +1,105 @@
+"""Where to split a box: where the mixture gains most from being a mixture.
+
+Each score estimates that gain, in the unit of U. The weights were tuned on random networks.
+"""
+
+from __future__ import annotations
+
+import math
+
+from cranopt._compile.jit import inline, kernel
+from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Split
+from cranopt.bnb.prices.bound import may_sleep
+from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.mixture import Mixture, average, note_start
+from cranopt.bnb.prices.workspace import FIRST_USER, Pricing
+from cranopt.formulation.network import FREE, OFF
+
+_OVERSTATED_WEIGHT, _LINK_WEIGHT, _RRH_WEIGHT = 0.25, 1.8, 80.0
+# An RRH that is not mixed still scores as one of this variance.
+_LEAST_RRH_VARIANCE = 0.005
+# In units: what a link costs under a count of links, and what anything costs at least.
+_COUNTED_LINK_COST, _LEAST_COST = 1.0, 1e-3
+_SCORE_PER_WIDTH = 1e-7
+# A level is cut at this share of its logarithmic width, and an amplitude no nearer to an end.
+_LEVEL_CUT, _AMPLITUDE_BORDER = 0.47, 0.2
+_NARROWEST = 1e-9
+
+
+@inline
+def _level_score(pricing: Pricing, mixture: Mixture, user: int) -> float:
+    """Return what the term would lose at the mean level, and a part of the overstated rate.
+
+    The second finds the users whose term is flat, since the fronthaul's price takes all they earn.
+    """
+    carried = math.log1p(mixture.signal[user] / mixture.level[user])
+    overstated = pricing.terms.slope[user] * max(0.0, mixture.rate[user] - carried)
+    return max(0.0, mixture.value[user] - mixture.at_level[user]) + _OVERSTATED_WEIGHT * overstated  # type: ignore[no-any-return]
+
+
+@inline
+def _link_score(pricing: Pricing, mixture: Mixture, user: int, rrh: int) -> float:
+    network, constraints, prices, point = (
+        pricing.network,
+        pricing.constraints,
+        pricing.prices,
+        pricing.point,
+    )
+    charge = prices[constraints.fronthaul[rrh]] + point["target"] * network.ratio.link_power[rrh]
+    is_counted = network.counts.links_per_user[user] < len(network.capacity)
+    cost = mixture.rate[user] * charge + prices[constraints.users_of_rrh[rrh]]
+    cost += point["unit"] * (_COUNTED_LINK_COST if is_counted else _LEAST_COST)
+    return _LINK_WEIGHT * mixture.links[user, rrh] * (1.0 - mixture.links[user, rrh]) * cost  # type: ignore[no-any-return]
+
+
+@inline
+def _rrh_score(pricing: Pricing, rrh: int, share: float) -> float:
+    point, wake_power = pricing.point, pricing.network.ratio.wake_power[rrh]
+    cost = point["target"] * wake_power + pricing.prices[pricing.constraints.awake]
+    variance = share * (1.0 - share) + _LEAST_RRH_VARIANCE
+    return _RRH_WEIGHT * variance * (cost + _LEAST_COST * point["unit"])  # type: ignore[no-any-return]
+
+
+@inline
+def _amplitude_cut(box: PriceBox, antenna: int, share: float) -> tuple[float, float]:
+    """Return how far the root mean square exceeds the mean, and where to cut."""
+    low, high = box.amplitude_low[antenna], box.amplitude_high[antenna]
+    root = math.sqrt(low * low + max(0.0, share) * (high * high - low * low))
+    border = _AMPLITUDE_BORDER * (high - low)
+    excess = root - low - share * (high - low) if high - low > _NARROWEST else 0.0
+    return excess, min(max(root, low + border), high - border)
+
+
+@kernel
+def choose_split(pricing: Pricing, box: PriceBox, mixture: Mixture) -> tuple[float, Split]:
+    """Return the highest score and its split."""
+    network, point, (users, rrhs) = pricing.network, pricing.point, box.links.shape
+    start, first_antenna = network.radio.antenna_start, FIRST_USER + users
+    average(pricing, box, mixture)
+    best, split, error = 0.0, Split(NO_SPLIT, 0, 0.0, False), 0.0
+    for user in range(users):
+        width = math.log(box.level_high[user] / box.level_low[user])
+        score = _level_score(pricing, mixture, user) + _SCORE_PER_WIDTH * width * point["unit"]
+        error += score
+        if score > best and width > _NARROWEST:
+            at = box.level_low[user] * math.exp(_LEVEL_CUT * width)
+            best, split = score, Split(EDGE, users + user, at, False)
+        for rrh in range(rrhs):
+            if box.links[user, rrh] == FREE:
+                score = _link_score(pricing, mixture, user, rrh)
+                error += score
+                if score > best:
+                    best, split = score, Split(FLAG, user * rrhs + rrh, 0.0, False)
+    for rrh in range(rrhs):
+        if may_sleep(network, pricing.constraints, box, rrh):
+            score = _rrh_score(pricing, rrh, mixture.high[first_antenna + start[rrhs] + rrh])
+            if score > best:
+                best, split = score, Split(FLAG, users * rrhs + rrh, 0.0, False)
+        elif box.rrhs[rrh] != OFF:
+            for antenna in range(start[rrh], start[rrh + 1]):
+                excess, at = _amplitude_cut(box, antenna, mixture.high[first_antenna + antenna])
+                score = point["target"] * network.ratio.amplitude_cost[rrh] * excess
+                if score > best:
+                    best, split = score, Split(EDGE, 2 * users + antenna, at, False)
+    note_start(pricing, mixture, error)
+    return best, split

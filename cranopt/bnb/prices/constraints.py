@@ -1,0 +1,110 @@
+"""The constraints that carry a price, and where each price stands in the vector p.
+
+The first ``quadratic`` prices belong to constraints on sum_k w[k]^H Q[i] w[k]: the users' levels,
+the antennas' power and the limits on power. Each Q[i] is a diagonal plus some terms a^H a. Then
+come the linear ones: fronthaul, users of an RRH, and RRHs awake. Last, a fair utility has a slope
+for each user. A constraint that cannot bind points at a spare place, whose price stays 0.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.lanes import padded
+from cranopt._support.arrays import Bools, Complexes, Floats, Integers
+from cranopt.formulation.network import OFF, Network
+from cranopt.formulation.objectives import WEIGHTED_SUM
+
+NETWORK = -1
+
+
+class Constraints(NamedTuple):
+    """The table. Vectors of prices have ``width`` entries, of which ``size`` are in use.
+
+    ``rows`` is [antenna, row], the users' channels and then the protected ones, and ``row_price``
+    says whose each is. ``row_real`` and ``row_imag`` are the same in whole lanes, and ``diagonal``
+    is [antenna, price], flattened. Price i earns ``budget[i]`` for its ``owner``: an RRH, which
+    earns only while awake, or the NETWORK.
+    """
+
+    size: int
+    width: int
+    quadratic: int
+    first_slope: int
+    rows: Complexes
+    row_price: Integers
+    row_real: Floats
+    row_imag: Floats
+    diagonal: Floats
+    budget: Floats
+    owner: Integers
+    fronthaul: Integers
+    users_of_rrh: Integers
+    awake: int
+    slope: Integers
+
+    @classmethod
+    def of(cls, network: Network) -> Constraints:
+        """Return the table of a network."""
+        radio, limits, counts = network.radio, network.radio.limits, network.counts
+        (users, antennas), rrhs = radio.channel.shape, len(network.capacity)
+        rrh_of = np.repeat(np.arange(rrhs), np.diff(radio.antenna_start))
+        owner = [NETWORK] * users + [*rrh_of, *rrh_of[limits.first[: limits.of_rrhs]]]
+        owner += [NETWORK] * (len(limits.first) - limits.of_rrhs)
+        budget = [0.0] * (users + antennas) + [1.0] * len(limits.first)
+        quadratic = len(budget)
+
+        def add(binds: Bools, budgets: Floats | Integers, owners: Integers) -> Integers:
+            places = np.where(binds, len(budget) + np.cumsum(binds) - 1, -1)
+            budget.extend(budgets[binds])
+            owner.extend(owners[binds])
+            return places
+
+        usable, each = network.links != OFF, np.arange(rrhs)
+        alone = np.minimum(np.log1p(radio.link_sum.sum(axis=1) ** 2), network.max_rate)
+        fronthaul = add(network.capacity < alone @ usable, network.capacity, each)
+        users_of_rrh = add(counts.users_per_rrh < usable.sum(axis=0), counts.users_per_rrh, each)
+        most_awake = np.array([counts.active_rrhs])
+        awake = add(most_awake < rrhs, most_awake, np.array([NETWORK]))
+        first_slope = len(budget)
+        has_slope = (network.ratio.weight > 0.0) & (network.ratio.utility != WEIGHTED_SUM)
+        slope = add(has_slope, np.zeros(users), np.full(users, NETWORK))
+
+        size = len(budget)
+        width = padded(size + 1)
+        for places in (fronthaul, users_of_rrh, awake, slope):
+            places[places < 0] = size
+        rows = np.ascontiguousarray(np.vstack((radio.channel, limits.rows)).T)
+        in_lanes = np.pad(rows, ((0, 0), (0, padded(rows.shape[1]) - rows.shape[1])))
+        of_limits = np.repeat(np.arange(len(limits.first)), np.diff(limits.row_start))
+        return cls(
+            size,
+            width,
+            quadratic,
+            first_slope,
+            rows,
+            np.concatenate((np.arange(users), users + antennas + of_limits)),
+            in_lanes.real.flatten(),
+            in_lanes.imag.flatten(),
+            _diagonals(network, width).ravel(),
+            np.array(budget, np.float64),
+            np.array(owner, np.int64),
+            fronthaul,
+            users_of_rrh,
+            int(awake[0]),
+            slope,
+        )
+
+
+def _diagonals(network: Network, width: int) -> Floats:
+    radio, limits = network.radio, network.radio.limits
+    users, antennas = radio.channel.shape
+    diagonal = np.zeros((antennas, width))
+    diagonal[:, : len(radio.error)] = radio.error.T
+    diagonal[:, users : users + antennas] = np.eye(antennas)
+    for limit, (first, end) in enumerate(zip(limits.first, limits.end, strict=True)):
+        per_amplitude = limits.per_watt[limit] * limits.watts[first:end]
+        diagonal[first:end, users + antennas + limit] = per_amplitude
+    return diagonal

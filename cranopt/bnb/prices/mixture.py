@@ -1,0 +1,117 @@
+"""The mixture of designs that the last step's weights stand for."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.jit import inline, kernel
+from cranopt._support.arrays import Bools, Floats, Integers
+from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.user_rows import best_rate
+from cranopt.bnb.prices.workspace import FIRST_USER, Pricing
+
+
+class Mixture(NamedTuple):
+    """Its means. ``high`` is each group's weight on its upper rows, and ``links`` is [user, rrh].
+
+    The next are [user]. ``value`` is the mean term without the level's price, and ``at_level`` the
+    best such term of one set at the mean ``level``. ``heaviest`` is the row of most weight.
+    The ``start_`` fields keep the mixture of least error, as a start for a local search.
+    """
+
+    high: Floats
+    links: Floats
+    rate: Floats
+    signal: Floats
+    level: Floats
+    value: Floats
+    at_level: Floats
+    heaviest: Integers
+    start_links: Bools
+    start_rates: Floats
+    start_error: Floats
+
+    @classmethod
+    def allocate(cls, pricing: Pricing) -> Mixture:
+        """Return the arrays."""
+        shape = pricing.network.links.shape
+        return cls._make(
+            (
+                np.zeros(len(pricing.model.reference)),
+                np.zeros(shape),
+                *np.zeros((5, shape[0])),
+                np.zeros(shape[0], np.int64),
+                np.zeros(shape, np.bool_),
+                np.zeros(shape[0]),
+                np.full(1, math.inf),
+            )
+        )
+
+
+@inline
+def _mean_level(pricing: Pricing, box: PriceBox, user: int, share: float) -> float:
+    """Return the level that the mixture causes. Damping lets it exceed the one that is paid for."""
+    low, high, model = box.level_low[user], box.level_high[user], pricing.model
+    unpaid = model.counts["damping"] * model.step[user] / pricing.scale[user]
+    return min(high, max(low, low + share * (high - low) + max(0.0, unpaid)))  # type: ignore[no-any-return]
+
+
+@kernel
+def average(pricing: Pricing, box: PriceBox, mixture: Mixture) -> None:
+    """Set the means."""
+    model, sets, (users, rrhs) = pricing.model, pricing.sets, box.links.shape
+    for group in range(len(mixture.high)):
+        mixture.high[group] = 0.0
+    for row in range(model.counts["rows"]):
+        mixture.high[model.group[row]] += model.weight[row] * pricing.choices[row]["is_high"]
+    for user in range(users):
+        mixture.rate[user] = mixture.signal[user] = mixture.value[user] = 0.0
+        mixture.level[user] = _mean_level(pricing, box, user, mixture.high[FIRST_USER + user])
+        mixture.at_level[user] = -math.inf
+        mixture.heaviest[user] = model.reference[FIRST_USER + user]
+        for rrh in range(rrhs):
+            mixture.links[user, rrh] = 0.0
+    for row in range(model.counts["rows"]):
+        user, choice, weight = (
+            model.group[row] - FIRST_USER,
+            pricing.choices[row],
+            model.weight[row],
+        )
+        if not 0 <= user < users:
+            continue
+        slope, gain = choice["slope"], choice["gain"]
+        if choice["is_high"]:  # Each set has two rows.
+            rate, signal = best_rate(box, user, slope, gain, mixture.level[user])
+            value = slope * rate - signal / gain - choice["fee"]
+            mixture.at_level[user] = max(mixture.at_level[user], value)
+        if weight > 0.0:
+            mixture.rate[user] += weight * choice["rate"]
+            mixture.signal[user] += weight * choice["signal"]
+            mixture.value[user] += weight * (
+                slope * choice["rate"] - choice["signal"] / gain - choice["fee"]
+            )
+            if weight > model.weight[mixture.heaviest[user]]:
+                mixture.heaviest[user] = row
+            for slot in range(sets.sizes["slots"]):
+                if sets.members[choice["set"]] >> slot & 1:
+                    mixture.links[user, sets.rrh[user, slot]] += weight
+
+
+@kernel
+def note_start(pricing: Pricing, mixture: Mixture, error: float) -> None:
+    """Keep each user's heaviest set and its mean rate, if this is the least error so far."""
+    if not error < mixture.start_error[0]:
+        return
+    sets, (users, rrhs) = pricing.sets, mixture.links.shape
+    mixture.start_error[0] = error
+    for user in range(users):
+        members = sets.members[pricing.choices[mixture.heaviest[user]]["set"]]
+        mixture.start_rates[user] = mixture.rate[user]
+        for rrh in range(rrhs):
+            mixture.start_links[user, rrh] = False
+        for slot in range(sets.sizes["slots"]):
+            if members >> slot & 1:
+                mixture.start_links[user, sets.rrh[user, slot]] = True

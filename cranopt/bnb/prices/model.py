@@ -1,0 +1,139 @@
+"""The model of the bound around the prices p: a row for each choice that is nearly the best.
+
+A user's rows are sets at an end of its level, an antenna's are the ends of its amplitude, and an
+undecided RRH sleeps or wakes. The Hessian is that of the users' best rows. A step d moves price i
+by ``scale[i] d[i]``.
+"""
+
+from __future__ import annotations
+
+from cranopt._compile.jit import inline, kernel
+from cranopt.bnb.prices.bound import antenna_term, may_sleep
+from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.constraints import NETWORK
+from cranopt.bnb.prices.step import BOUNDS, DENSE, clear, new_row
+from cranopt.bnb.prices.user_rows import add_users
+from cranopt.bnb.prices.workspace import FIRST_USER, LINEAR, Pricing
+from cranopt.formulation.network import OFF
+from cranopt.formulation.objectives import LEAST
+
+# In units: the part of a price's scale that does not depend on it, times what the price is paid on.
+_LEVEL_SCALE, _ANTENNA_SCALE, _BUDGET_SCALE = 0.5, 0.03, 0.3
+# The bound curves ever more as such a price falls, so one step takes at most this share of it.
+_LARGEST_FALL = 0.9
+_TINY = 1e-12
+
+
+@inline
+def _add_rrh(pricing: Pricing, box: PriceBox, rrh: int) -> None:
+    """Add the rows of an RRH that is not asleep."""
+    network, constraints, model, scale = (
+        pricing.network,
+        pricing.constraints,
+        pricing.model,
+        pricing.scale,
+    )
+    (users, antennas), start = network.radio.channel.shape, network.radio.antenna_start
+    target, group = pricing.point["target"], FIRST_USER + users + antennas + rrh
+    undecided, linear = may_sleep(network, constraints, box, rrh), model.width
+    if undecided:
+        pricing.choices[model.counts["rows"]]["is_high"] = False
+        new_row(model, group, 0.0, DENSE)
+    for is_high in range(2):
+        row, at = model.counts["rows"], linear
+        if undecided:
+            pricing.choices[row]["is_high"] = True
+            at = new_row(model, group, pricing.terms.awake[rrh], DENSE)
+        if undecided or not is_high:
+            model.gradient[at + constraints.awake] -= scale[constraints.awake]
+            for price in range(users + antennas, constraints.size):
+                if constraints.owner[price] == rrh:
+                    model.gradient[at + price] += constraints.budget[price] * scale[price]
+        for antenna in range(start[rrh], start[rrh + 1]):
+            price, ends = users + antenna, (box.amplitude_low[antenna], box.amplitude_high[antenna])
+            low = antenna_term(network.ratio, rrh, pricing.prices[price], target, ends[0])
+            high = antenna_term(network.ratio, rrh, pricing.prices[price], target, ends[1])
+            # An undecided RRH gets a row with the best ends, and one with the others.
+            end = int((is_high == 0) == (high > low)) if undecided else is_high
+            value = high if end else low
+            if undecided:
+                model.value[row] += value - max(low, high)
+            else:
+                pricing.choices[model.counts["rows"]]["is_high"] = is_high == 1
+                at = new_row(model, FIRST_USER + price, value, price)
+            model.gradient[at + price] = ends[end] ** 2 * scale[price]
+
+
+@inline
+def _set_scales(pricing: Pricing, box: PriceBox) -> None:
+    """Let a large price move by a share of itself, and a small one by a share of the unit."""
+    constraints, users, unit = pricing.constraints, len(box.rate_low), pricing.point["unit"]
+    for index in range(constraints.size):
+        if index < users:
+            least = _LEVEL_SCALE * unit / (box.level_high[index] - 1.0 + _TINY)
+        elif index < users + len(box.amplitude_high):
+            least = _ANTENNA_SCALE * unit / box.amplitude_high[index - users] ** 2
+        elif index < constraints.first_slope:
+            least = _BUDGET_SCALE * unit / max(constraints.budget[index], _TINY)
+        else:
+            least = 0.0
+        owner = constraints.owner[index]
+        is_asleep = owner != NETWORK and box.rrhs[owner] == OFF
+        pricing.scale[index] = 0.0 if is_asleep else pricing.prices[index] + least
+
+
+@inline
+def _add_slope_curvature(pricing: Pricing) -> None:
+    """Add the Hessian of scaling the slopes, which also keeps a step from changing their norm."""
+    constraints, ratio, hessian = pricing.constraints, pricing.network.ratio, pricing.model.hessian
+    weights, target = 0.0, pricing.point["target"]
+    for weight in ratio.weight:
+        weights += weight
+    for user in range(len(ratio.weight)):
+        for other in range(len(ratio.weight)):
+            row, column = constraints.slope[user], constraints.slope[other]
+            if max(row, column) == constraints.size:
+                continue
+            if ratio.utility == LEAST:
+                hessian[row * constraints.width + column] += target / (
+                    ratio.weight[user] * ratio.weight[other]
+                )
+            elif user == other:
+                hessian[row * (constraints.width + 1)] += (
+                    target * ratio.weight[user] / (weights * pricing.prices[row] ** 2)
+                )
+
+
+@kernel
+def build_model(pricing: Pricing, box: PriceBox) -> None:
+    """Model the bound around ``prices``, at which the last evaluation must have been made."""
+    constraints, model, scale = pricing.constraints, pricing.model, pricing.scale
+    width, hessian = constraints.width, model.hessian
+    for row in range(len(pricing.matrix)):
+        for column in range(row + 1):
+            pricing.matrix[row, column] = pricing.terms.matrix[row, column]
+    _set_scales(pricing, box)
+    model.counts["rows"] = 0
+    new_row(model, BOUNDS, 0.0, DENSE)
+    linear = new_row(model, LINEAR, 0.0, DENSE)
+    for price in range(constraints.size):
+        if constraints.owner[price] == NETWORK:
+            model.gradient[linear + price] = constraints.budget[price] * scale[price]
+        if scale[price] > 0.0:
+            is_linear = constraints.quadratic <= price < constraints.first_slope
+            fall = (1.0 if is_linear else _LARGEST_FALL) * pricing.prices[price] / scale[price]
+            at = new_row(model, BOUNDS, -fall * pricing.point["unit"], price)
+            model.gradient[at + price] = -pricing.point["unit"]
+    for rrh in range(len(box.rrhs)):
+        if box.rrhs[rrh] != OFF:
+            _add_rrh(pricing, box, rrh)
+    clear(hessian, 0, width * width)
+    add_users(pricing, box, True)
+    if constraints.first_slope < constraints.size:
+        _add_slope_curvature(pricing)
+    for row in range(constraints.size):
+        for column in range(row + 1):
+            entry = hessian[row * width + column] * scale[row] * scale[column]
+            hessian[row * width + column] = hessian[column * width + row] = entry
+        for column in range(constraints.size, width):
+            hessian[row * width + column] = 0.0

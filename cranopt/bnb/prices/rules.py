@@ -1,0 +1,204 @@
+"""The rules of the price search: start from the parent's prices, improve them, and split.
+
+A box's hints are its parent's prices, each user's weight on its upper level, and the logarithmic
+mean of each level's interval, whose inverse the level's price roughly follows.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.jit import implements, inline
+from cranopt._support.arrays import Bools, Floats, Record, new_record
+from cranopt.bnb.box import NO_SPLIT, Split
+from cranopt.bnb.loop import COUNTERS, Tree, next_program
+from cranopt.bnb.prices.bound import read_box
+from cranopt.bnb.prices.box import PriceBox, least_power, reduce_box
+from cranopt.bnb.prices.branching import choose_split
+from cranopt.bnb.prices.descent import descend, evaluate, is_out_of_work, work_of_node
+from cranopt.bnb.prices.mixture import Mixture
+from cranopt.bnb.prices.sets import list_sets, walk_work
+from cranopt.bnb.prices.workspace import Pricing
+from cranopt.bnb.rules import DISCARD, SPLIT, Node, note_split, prepare
+from cranopt.bnb.store import Store
+from cranopt.formulation.blocks import Extent
+from cranopt.formulation.job import Job
+from cranopt.formulation.network import Network
+from cranopt.model.support import EVERYTHING
+
+_NO_PROGRAM = Extent(0, 0, 0, 0, 0, 0)
+# In estimated operations: about 20 ms.
+_MOST_STEP_WORK, _WORK_PER_CUBE = 1e8, 4.0
+# The starts, in the order in which they are tried.
+_RESCALED, _INHERITED, _COLD = range(3)
+_RESCALING_EXPONENT = 0.7
+# A cold start, in units: of a level's price times its mean, and of any other times its budget.
+_COLD_LEVEL, _COLD_OTHER, _COLD_HIGH_SHARE = 0.5, 0.1, 0.1
+_UNIT_PER_USER, _FIRST_DAMPING = 0.3, 0.3
+# The tolerance is this share of a box's gap, where a gap counts up to the second.
+_TOLERANCE_SHARE, _WIDEST_GAP = 0.3, 0.3
+_STEPS, _MOST_ROUNDS, _COLD_ROUNDS = 12, 12, 6
+# A box is split once its score is this share of the last step's gain, and of the tolerance.
+_SCORE_PER_GAIN, _SCORE_PER_TOLERANCE, _ROUNDS_FOR_A_SCORE = 0.2, 0.1, 3
+
+
+class PriceRules(NamedTuple):
+    """The workspace."""
+
+    pricing: Pricing
+    mixture: Mixture
+
+
+class Prices:
+    """The method, for the driver. The job must have a design of positive value, and a bound."""
+
+    name = "prices"
+    support = EVERYTHING
+    dive_share = 0.0
+    kept_share = 0.8
+    solves_programs = False
+
+    @staticmethod
+    def fits(network: Network) -> bool:
+        """Return whether the sets and the prices are few enough for a step to be short."""
+        radio = network.radio
+        prices = radio.channel.shape[1] + sum(network.links.shape) + len(radio.limits.first)
+        return max(walk_work(network), _WORK_PER_CUBE * prices**3) <= _MOST_STEP_WORK
+
+    @staticmethod
+    def take_start(rules: PriceRules) -> tuple[Bools, Floats] | None:
+        """Return the links and rates of the purest mixture since the last call."""
+        mixture = rules.mixture
+        error, mixture.start_error[0] = mixture.start_error[0], math.inf
+        if not (error < math.inf and np.isfinite(mixture.start_rates).all()):
+            return None
+        return mixture.start_links.copy(), mixture.start_rates.clip(0.0)
+
+    def allocate(self, job: Job) -> tuple[PriceRules, Node, Extent]:
+        """Return fresh rules, a node that holds the first box, and no size of programs."""
+        return *_allocate(job.network), _NO_PROGRAM
+
+
+def _allocate(network: Network) -> tuple[PriceRules, Node]:
+    pricing = Pricing.allocate(network)
+    hints = pricing.constraints.size + 2 * len(network.min_rate)
+    node = Node.allocate(network, PriceBox.whole(network), _NO_PROGRAM, hints)
+    return PriceRules(pricing, Mixture.allocate(pricing)), node
+
+
+def compile_prices(network: Network) -> None:
+    """Compile or load the kernels, which a short proof never reaches."""
+    rules, node = _allocate(network)
+    next_program(rules, node, Tree(new_record(COUNTERS), Store.allocate(node, 1)))
+
+
+@inline
+def _logarithmic_mean(box: PriceBox, user: int) -> float:
+    low, high = box.level_low[user], box.level_high[user]
+    return low + (high - low) / (2.0 + math.log(high / low))  # type: ignore[no-any-return]
+
+
+@inline
+def _start_cold(pricing: Pricing, box: PriceBox) -> None:
+    constraints, ratio, prices = pricing.constraints, pricing.network.ratio, pricing.prices
+    users, target, unit = len(box.rate_low), pricing.point["target"], pricing.point["unit"]
+    for index in range(constraints.size):
+        prices[index] = _COLD_OTHER * unit / max(constraints.budget[index], 1.0)
+    for user in range(users):
+        prices[user] = _COLD_LEVEL * unit / _logarithmic_mean(box, user)
+        pricing.high_share[user] = _COLD_HIGH_SHARE
+        if constraints.slope[user] < constraints.size:
+            prices[constraints.slope[user]] = ratio.weight[user]
+    for antenna in range(len(box.amplitude_low)):
+        rrh, most = constraints.owner[users + antenna], box.amplitude_high[antenna]
+        chord = (
+            ratio.amplitude_cost[rrh] / (box.amplitude_low[antenna] + most)
+            + ratio.radiated_cost[rrh]
+        )
+        prices[users + antenna] = max(target * chord, _COLD_OTHER * unit / most**2)
+
+
+@inline
+def _inherit(pricing: Pricing, box: PriceBox, hints: Floats, exponent: float) -> None:
+    size, users = pricing.constraints.size, len(box.rate_low)
+    for index in range(size):
+        pricing.prices[index] = hints[index]
+    for user in range(users):
+        pricing.high_share[user] = hints[size + user]
+        pricing.prices[user] *= (
+            hints[size + users + user] / _logarithmic_mean(box, user)
+        ) ** exponent
+
+
+@inline
+def _leave_hints(pricing: Pricing, box: PriceBox, hints: Floats) -> None:
+    size, users = pricing.constraints.size, len(box.rate_low)
+    for index in range(size):
+        hints[index] = pricing.prices[index]
+    for user in range(users):
+        hints[size + user] = pricing.high_share[user]
+        hints[size + users + user] = _logarithmic_mean(box, user)
+
+
+@inline
+def _set_point(pricing: Pricing, box: PriceBox, state: Record) -> None:
+    point, incumbent = pricing.point, state["incumbent"]
+    point["floor"] = max(state["target"], state["threshold"])
+    point["least_power"] = least = least_power(pricing.network, box)
+    point["power"] = max(point["power"], least)
+    point["unit"] = _UNIT_PER_USER * incumbent * point["power"] / len(box.rate_low)
+    gap = min(state["bound"] - incumbent, _WIDEST_GAP * incumbent)
+    point["tolerance"] = _TOLERANCE_SHARE * gap * point["power"]
+    point["work"] = pricing.model.counts["work"] = 0.0
+
+
+@inline
+def _improve(rules: PriceRules, box: PriceBox, least_rounds: int, state: Record) -> Split:
+    """Move the prices until a split promises more than another step. Return that split."""
+    pricing, point, split = rules.pricing, rules.pricing.point, Split(NO_SPLIT, 0, 0.0, False)
+    point["damping"], point["has_moved"] = _FIRST_DAMPING, True
+    for user in range(len(box.rate_low)):
+        pricing.listed_count[user] = 0
+    for done in range(1, _MOST_ROUNDS + 1):
+        gain = descend(pricing, box, _STEPS, state)
+        if state["bound"] <= point["floor"]:
+            break
+        score, split = choose_split(pricing, box, rules.mixture)
+        least = _SCORE_PER_TOLERANCE * point["tolerance"]
+        pays = score > _SCORE_PER_GAIN * gain and (score > least or done > _ROUNDS_FOR_A_SCORE)
+        if (pays and done >= least_rounds) or is_out_of_work(pricing):
+            break
+        point["tolerance"] = min(point["tolerance"], max(score, least))
+    return split
+
+
+@implements(prepare, PriceRules)
+def _prepare(rules: PriceRules, node: Node) -> int:
+    pricing, point, box, state = rules.pricing, rules.pricing.point, node.box, node.state
+    if not reduce_box(pricing.network, box):
+        return DISCARD
+    read_box(pricing.network, box, pricing.terms.users)
+    list_sets(pricing.network.radio.antenna_start, box, pricing.sets)
+    _set_point(pricing, box, state)
+    inherited, tolerance = state["bound"], point["tolerance"]
+    has_hints, split = node.hints[len(node.hints) - 1] > 0.0, Split(NO_SPLIT, 0, 0.0, False)
+    for start in range(_RESCALED if has_hints else _COLD, _COLD + 1):
+        point["target"] = state["bound"]
+        if start == _COLD:
+            _start_cold(pricing, box)
+        else:
+            _inherit(pricing, box, node.hints, _RESCALING_EXPONENT if start == _RESCALED else 0.0)
+        point["surplus"] = evaluate(pricing, box, pricing.prices, state)
+        if point["surplus"] < math.inf:
+            split = _improve(rules, box, _COLD_ROUNDS if start == _COLD else 1, state)
+            at_inherited = point["surplus"] + (point["target"] - inherited) * point["power"]
+            is_good = at_inherited <= tolerance and split.kind != NO_SPLIT
+            if is_good or state["bound"] <= point["floor"] or is_out_of_work(pricing):
+                break
+    state["work"] = work_of_node(pricing)
+    _leave_hints(pricing, box, node.hints)
+    note_split(state, split)
+    return SPLIT

@@ -1,0 +1,166 @@
+"""The users' part of the model: two rows for each set that is nearly the best, and a Hessian."""
+
+from __future__ import annotations
+
+import math
+
+from cranopt._compile.jit import inline, kernel
+from cranopt._compile.lanes import LANES, load, padded, store
+from cranopt.bnb.prices.beams import add_curvature, find_beam, find_usage, list_antennas
+from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.sets import place
+from cranopt.bnb.prices.step import DENSE, add, clear, new_row
+from cranopt.bnb.prices.workspace import FIRST_USER, MOST_SETS, Pricing
+from cranopt.formulation.objectives import LEAST
+
+# A new model gets this many sets of a user, and one whose step failed this many more.
+_NEW_SETS, _FURTHER_SETS = 3, 2
+# In units: how far below the best a set may lie.
+_WINDOW = 1.0
+# An end with less weight than this uses the other end's set for its Hessian.
+_LEAST_SHARE = 0.3
+_WORK_PER_SET = 600.0
+
+
+@inline
+def best_rate(
+    box: PriceBox, user: int, slope: float, gain: float, level: float
+) -> tuple[float, float]:
+    """Return the best rate at a level, and the signal power that it takes."""
+    wanted = slope * gain / level
+    rate = math.log(wanted) if wanted > 1.0 else 0.0
+    if box.rate_low[user] <= rate <= box.rate_high[user]:
+        return rate, (max(wanted, 1.0) - 1.0) * level
+    rate = min(max(rate, box.rate_low[user]), box.rate_high[user])
+    return rate, math.expm1(rate) * level
+
+
+@inline
+def _slope_gradient(pricing: Pricing, user: int, index: int) -> tuple[float, float]:
+    """Set ``vector`` to the gradient of c(S). Return c(S) and fee(S)."""
+    constraints, sets, ratio = pricing.constraints, pricing.sets, pricing.network.ratio
+    prices, vector = pricing.prices, pricing.vector
+    clear(vector, 0, constraints.width)
+    slope, fee, charge = ratio.weight[user], 0.0, 0.0
+    if constraints.slope[user] < constraints.size:
+        slope, weights = prices[constraints.slope[user]], 0.0
+        for weight in ratio.weight:
+            weights += weight
+        for other in range(len(ratio.weight)):
+            weight, at = ratio.weight[other], constraints.slope[other]
+            if weight > 0.0:
+                norm = 1.0 / weight if ratio.utility == LEAST else weight / (weights * prices[at])
+                vector[at] = (other == user) - slope * norm
+    for slot in range(sets.sizes["slots"]):
+        if sets.members[index] >> slot & 1:
+            rrh = sets.rrh[user, slot]
+            slope -= prices[constraints.fronthaul[rrh]]
+            fee, charge = (
+                fee + prices[constraints.users_of_rrh[rrh]],
+                charge + ratio.link_power[rrh],
+            )
+            vector[constraints.fronthaul[rrh]] = -1.0
+    return slope - pricing.point["target"] * charge, fee
+
+
+@kernel
+def add_set(
+    pricing: Pricing, box: PriceBox, user: int, index: int, low_weight: float, high_weight: float
+) -> None:
+    """Add a set's two rows, and their Hessians with these weights."""
+    constraints, sets, beam, model = pricing.constraints, pricing.sets, pricing.beam, pricing.model
+    width, vector, span = constraints.width, pricing.vector, padded(constraints.quadratic)
+    count = list_antennas(sets, user, index, beam)
+    gain = find_beam(
+        pricing.network.radio.channel, pricing.matrix, pricing.prices[user], user, count, beam
+    )
+    find_usage(constraints, user, len(box.rate_low), count, beam)
+    slope, fee = _slope_gradient(pricing, user, index)
+    mean_signal = interior = 0.0
+    for is_high in range(2):
+        level = box.level_high[user] if is_high else box.level_low[user]
+        rate, signal = best_rate(box, user, slope, gain, level)
+        weight = high_weight if is_high else low_weight
+        mean_signal += weight * signal
+        interior += weight * (box.rate_low[user] < rate < box.rate_high[user])
+        choice = pricing.choices[model.counts["rows"]]
+        choice["set"], choice["is_high"], choice["rate"] = index, is_high == 1, rate
+        choice["slope"], choice["gain"], choice["fee"], choice["signal"] = slope, gain, fee, signal
+        value = slope * rate - signal / gain - fee + pricing.prices[user] * (level - 1.0)
+        at = new_row(model, FIRST_USER + user, value, DENSE)
+        for lane in range(0, width, LANES):
+            gradient = rate * load(vector, lane) - signal * load(beam.usage, lane)
+            store(model.gradient, at + lane, gradient * load(pricing.scale, lane))
+        model.gradient[at + user] += (level - 1.0) * pricing.scale[user]
+        for slot in range(sets.sizes["slots"]):
+            if sets.members[index] >> slot & 1:
+                price = constraints.users_of_rrh[sets.rrh[user, slot]]
+                model.gradient[at + price] = -pricing.scale[price]
+    pricing.point["work"] += _WORK_PER_SET + count * (2.0 * count * count + 8.0 * span)
+    if mean_signal > 0.0:
+        add_curvature(constraints, user, count, mean_signal, beam, model.hessian)
+        pricing.point["work"] += count * span * (count + 0.5 * span)
+    if interior > 0.0:
+        add(vector, 0, -slope * gain, beam.usage, 0, span)
+        for price in range(constraints.size):
+            if vector[price] != 0.0:
+                add(
+                    model.hessian,
+                    price * width,
+                    interior / slope * vector[price],
+                    vector,
+                    0,
+                    padded(price + 1),
+                )
+
+
+@inline
+def _is_listed(pricing: Pricing, user: int, index: int) -> bool:
+    found = False
+    for entry in range(pricing.listed_count[user]):
+        found |= pricing.listed[user, entry] == index
+    return found
+
+
+@inline
+def _list_best_sets(pricing: Pricing, user: int, most: int) -> tuple[int, int]:
+    """Add the sets nearest to the best of either end to a user's list. Return those two best."""
+    sets, terms, scores, listed = pricing.sets, pricing.terms, pricing.scores, pricing.listed
+    best_low, best_high, first = terms.best_low[user], terms.best_high[user], place(sets, user, 0)
+    kept = count = pricing.listed_count[user]
+    most, cut = min(MOST_SETS, kept + most), -_WINDOW * pricing.point["unit"]
+    low_set = high_set = 0
+    for index in range(sets.sizes["sets"]):
+        low, high = terms.at_low[first + index * LANES], terms.at_high[first + index * LANES]
+        # A set that carries no rate is no better than the empty one.
+        low = low - best_low if index == 0 or low > terms.at_low[first] else -math.inf
+        high = high - best_high if index == 0 or high > terms.at_high[first] else -math.inf
+        score = max(low, high)
+        if score > cut or score == 0.0:
+            low_set, high_set = index if low == 0.0 else low_set, index if high == 0.0 else high_set
+            if count == kept == most or score <= cut or _is_listed(pricing, user, index):
+                continue
+            count = min(count + 1, most)
+            entry = count - 1
+            while entry > kept and scores[entry - 1] < score:
+                scores[entry], listed[user, entry] = scores[entry - 1], listed[user, entry - 1]
+                entry -= 1
+            scores[entry], listed[user, entry] = score, index
+            if count == most:
+                cut = scores[count - 1]
+    pricing.listed_count[user] = count
+    return low_set, high_set
+
+
+@kernel
+def add_users(pricing: Pricing, box: PriceBox, is_new: bool) -> None:
+    """Add rows for the best sets of the last evaluation, and to a new model the Hessians too."""
+    for user in range(len(box.rate_low)):
+        kept, share = pricing.listed_count[user], pricing.high_share[user]
+        low_set, high_set = _list_best_sets(pricing, user, _NEW_SETS if is_new else _FURTHER_SETS)
+        if low_set != high_set and min(share, 1.0 - share) < _LEAST_SHARE:
+            low_set = high_set = high_set if share > 0.5 else low_set
+        for entry in range(0 if is_new else kept, pricing.listed_count[user]):
+            index = pricing.listed[user, entry]
+            low = (1.0 - share) * (is_new and index == low_set)
+            add_set(pricing, box, user, index, low, share * (is_new and index == high_set))

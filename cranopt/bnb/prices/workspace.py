@@ -1,0 +1,102 @@
+"""All that the price search works on in one box."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._compile.lanes import aligned_zeros
+from cranopt._support.arrays import Complexes, Floats, Integers, Record, new_record
+from cranopt.bnb.prices.beams import Beam
+from cranopt.bnb.prices.bound import Terms
+from cranopt.bnb.prices.constraints import Constraints
+from cranopt.bnb.prices.sets import Sets
+from cranopt.bnb.prices.step import BOUNDS, Model
+from cranopt.formulation.network import Network
+
+# The groups after BOUNDS: the terms that are linear, and then the users, the antennas and the RRHs.
+LINEAR, FIRST_USER = BOUNDS + 1, BOUNDS + 2
+MOST_SETS = 12
+_POINT = np.dtype(
+    [
+        ("target", np.float64),  # t
+        ("floor", np.float64),  # the lowest t of any use
+        ("surplus", np.float64),  # U
+        ("least_power", np.float64),
+        ("power", np.float64),  # an estimate of -dU / dt
+        ("tolerance", np.float64),  # a fall of U that is too small to go on for
+        ("damping", np.float64),  # in units
+        ("has_moved", np.bool_),  # the model is not yet that of the prices
+        ("unit", np.float64),  # of U: about what a user gains from one more nat
+        ("work", np.float64),
+    ],
+    align=True,
+)
+CHOICE = np.dtype(
+    [
+        ("set", np.int64),
+        ("is_high", np.bool_),  # at the upper end; for an RRH, awake
+        ("slope", np.float64),
+        ("gain", np.float64),
+        ("fee", np.float64),
+        ("rate", np.float64),
+        ("signal", np.float64),
+    ],
+    align=True,
+)
+
+
+class Pricing(NamedTuple):
+    """The arrays, around a ``point`` of t and prices.
+
+    ``prices`` and ``matrix`` are those of the point. ``choices`` says what each row stands for.
+    ``listed`` is [user, i]: the sets that have rows. ``high_share`` is each user's weight on the
+    upper end of its level.
+    """
+
+    network: Network
+    constraints: Constraints
+    sets: Sets
+    terms: Terms
+    beam: Beam
+    model: Model
+    point: Record
+    prices: Floats
+    trial: Floats
+    scale: Floats
+    matrix: Complexes
+    choices: Record
+    listed: Integers
+    listed_count: Integers
+    scores: Floats
+    high_share: Floats
+    vector: Floats
+
+    @classmethod
+    def allocate(cls, network: Network) -> Pricing:
+        """Return the arrays."""
+        constraints = Constraints.of(network)
+        sets = Sets.allocate(network, constraints)
+        (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
+        rows = 2 + constraints.size + 2 * (users * MOST_SETS + antennas) + 3 * rrhs
+        groups, width = FIRST_USER + users + antennas + rrhs, constraints.width
+        return cls(
+            network,
+            constraints,
+            sets,
+            Terms.allocate(network, sets),
+            Beam.allocate(constraints, sets),
+            Model.allocate(constraints.size, width, rows, groups),
+            new_record(_POINT),
+            aligned_zeros(width),
+            aligned_zeros(width),
+            aligned_zeros(width),
+            np.zeros((antennas, antennas), np.complex128),
+            np.zeros(rows, CHOICE),
+            np.zeros((users, MOST_SETS), np.int64),
+            np.zeros(users, np.int64),
+            np.zeros(MOST_SETS),
+            np.zeros(users),
+            aligned_zeros(width),
+        )

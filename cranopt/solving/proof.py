@@ -1,0 +1,74 @@
+"""How `exact` and `auto` prove: a design from `fast`, and then the searches that suit."""
+
+from functools import partial
+
+import numpy as np
+
+from cranopt.bnb.checkpoint import Checkpoint
+from cranopt.bnb.driver import branch_and_bound
+from cranopt.bnb.exact.relaxation import extent_of
+from cranopt.bnb.exact.rules import Exact
+from cranopt.bnb.interference_channel.pairs import is_paired
+from cranopt.bnb.interference_channel.rules import InterferenceChannel
+from cranopt.bnb.portfolio import Designer, Entrant
+from cranopt.bnb.prices.rules import Prices
+from cranopt.formulation.job import Job
+from cranopt.formulation.network import FREE
+from cranopt.local.fast.method import Refiner, search_budget, search_links
+from cranopt.model.result import Cause, Termination
+from cranopt.options.exact import ExactOptions
+
+_MOST_EFFORT = 1000.0
+# Up to this many links, cones nearly always finish within the longer of these estimated operations.
+_FEW_LINKS, _LONG_DELAY, _SHORT_DELAY = 12, 2e9, 1e8
+# The cone search dives, so its bound hides its progress. Up to this many free links it gets as much
+# work as the price search, and beyond, a share that falls with this power of the links.
+_EVEN_LINKS, _SHARE_EXPONENT = 15, 5
+# Best first, the price search keeps many more boxes open.
+_PRICES_MEMORY_SHARE = 0.85
+
+
+def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> Termination:
+    """Run `fast` with this effort, and then branch and bound within these operations."""
+    entrants = _entrants(job)
+    checkpoint = None
+    if options.checkpoint is not None:
+        names = [entrant.rules.name for entrant in entrants]
+        checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, names, job)
+    termination = search_links(job, effort) if effort > 0.0 else Termination.CONVERGED
+    if termination != Termination.CONVERGED or job.is_closed():
+        return termination
+    if isinstance(entrants[0].rules, Exact) and extent_of(job.network).solve_work() > work_limit:
+        job.cause = Cause.BUDGET_SPENT
+        return Termination.ITERATION_LIMIT
+    designer = Designer(partial(_search_again, job, effort), Refiner(job).refine)
+    return branch_and_bound(
+        job,
+        entrants,
+        memory_limit=options.memory_limit,
+        work_limit=work_limit,
+        checkpoint=checkpoint,
+        designer=designer,
+    )
+
+
+def _entrants(job: Job) -> list[Entrant]:
+    if is_paired(job.network) and InterferenceChannel.support.covers(job.problem, job.objective):
+        return [Entrant(InterferenceChannel())]
+    if not (Prices.support.covers(job.problem, job.objective) and Prices.fits(job.network)):
+        return [Entrant(Exact())]
+    users, rrhs = job.network.links.shape
+    delay = _LONG_DELAY if users * rrhs <= _FEW_LINKS else _SHORT_DELAY
+    size = max(int(np.count_nonzero(job.network.links == FREE)), users)
+    share = min(1.0, (_EVEN_LINKS / size) ** _SHARE_EXPONENT)
+    return [
+        Entrant(Exact(), 1.0 - _PRICES_MEMORY_SHARE, least_share=share),
+        Entrant(Prices(), _PRICES_MEMORY_SHARE, delay),
+    ]
+
+
+def _search_again(job: Job, first_effort: float, operations: float) -> None:
+    """Run `fast` again, if these operations take it well past its first run."""
+    effort = operations / search_budget(job.network)
+    if 0.0 < 2.0 * first_effort < effort < _MOST_EFFORT:
+        search_links(job, effort)

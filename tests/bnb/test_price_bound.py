@@ -1,0 +1,255 @@
+"""The parts of the price bound against plain NumPy."""
+
+import math
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from scipy.optimize import minimize
+
+from cranopt._compile.jit import entry
+from cranopt.bnb.prices import bound, model, step
+from cranopt.bnb.prices.box import PriceBox, reduce_box
+from cranopt.bnb.prices.sets import list_sets, place
+from cranopt.bnb.prices.workspace import Pricing
+from cranopt.formulation.network import FREE, OFF, ON, normalise
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
+from cranopt.model.objectives import Objective
+from cranopt.model.support import EVERYTHING
+from tests.strategies import mixed_problem, seeds
+
+
+@entry
+def compiled_logarithm(values):
+    bound.store(values, 0, bound.logarithm(bound.load(values, 0)))
+
+
+def priced_box(seed, snr_db):
+    """Return a workspace with random prices and a random target, and a random box."""
+    problem, objective = mixed_problem(seed, snr_db=snr_db, support=EVERYTHING)
+    network, rng = normalise(problem, Objective(objective)), np.random.default_rng(seed)
+    box, pricing = PriceBox.whole(network), Pricing.allocate(network)
+    decided = (box.flags == FREE) & (rng.random(len(box.flags)) < 0.25)
+    box.flags[decided] = rng.choice([OFF, ON, ON], decided.sum())
+    box.amplitude_low[:], box.amplitude_high[:] = np.sort(
+        rng.random((2, len(box.amplitude_low))), 0
+    )
+    assume(reduce_box(network, box))
+    box.level_low[:], box.level_high[:] = box.level_high ** np.sort(
+        rng.random((2, problem.users)), 0
+    )
+    size = pricing.constraints.size
+    pricing.prices[:size] = 10 ** rng.uniform(-2, 0, size)
+    bound.read_box(network, box, pricing.terms.users)
+    list_sets(network.radio.antenna_start, box, pricing.sets)
+    pricing.point["target"], pricing.point["unit"] = rng.uniform(0.01, 1.0), 1.0
+    return pricing, box
+
+
+def evaluated(pricing, box, prices):
+    parts = pricing.sets, pricing.terms
+    assert bound.set_prices(pricing.network, pricing.constraints, prices, *parts)
+    target = pricing.point["target"]
+    return bound.surplus_bound(pricing.network, pricing.constraints, box, prices, target, *parts)
+
+
+def plain_matrix(network, prices, user, number=float):
+    """Return the real form of M[user], in any kind of number."""
+    (users, antennas), radio, limits = (
+        network.radio.channel.shape,
+        network.radio,
+        network.radio.limits,
+    )
+    prices = np.array([number(price) for price in prices])
+    exact = np.vectorize(number, otypes=[type(prices[0])])
+    diagonal = prices[users : users + antennas] + prices[: len(radio.error)] @ exact(radio.error)
+    rows = [(prices[other], radio.channel[other]) for other in range(users) if other != user]
+    for limit, price in enumerate(prices[users + antennas :][: len(limits.first)]):
+        span = slice(limits.first[limit], limits.end[limit])
+        diagonal[span] += price * exact(limits.per_watt[limit] * limits.watts[span])
+        rows += [
+            (price, row)
+            for row in limits.rows[limits.row_start[limit] : limits.row_start[limit + 1]]
+        ]
+    matrix = np.diag(np.tile(diagonal, 2))
+    for price, row in rows:
+        pair = exact([np.r_[row.real, -row.imag], np.r_[row.imag, row.real]])
+        matrix = matrix + price * (pair.T @ pair)
+    return matrix
+
+
+def plain_user(pricing, box, prices, user):
+    network, table, target = pricing.network, pricing.constraints, pricing.point["target"]
+    ratio, sizes, slope = network.ratio, np.diff(network.radio.antenna_start), network.ratio.weight
+    counted = ratio.weight > 0
+    if ratio.utility in (LEAST, GEOMETRIC_MEAN):
+        shares = prices[table.slope][counted] / ratio.weight[counted]
+        mean = np.exp(np.average(np.log(shares), weights=ratio.weight[counted]))
+        slope = prices[table.slope] / (shares.sum() if ratio.utility == LEAST else mean)
+    matrix, channel, best = (
+        plain_matrix(network, prices, user),
+        network.radio.channel[user],
+        -math.inf,
+    )
+    for members in map(np.array, product([False, True], repeat=len(sizes))):
+        flags = box.links[user]
+        if (members & (flags == OFF)).any() or (~members & (flags == ON)).any():
+            continue
+        if members.sum() > network.counts.links_per_user[user]:
+            continue
+        used = np.tile(np.repeat(members, sizes), 2)
+        own = np.r_[channel.real, -channel.imag][used]
+        gain = max(1e-150, own @ np.linalg.solve(matrix[np.ix_(used, used)], own))
+        net = slope[user] - (prices[table.fronthaul] + target * ratio.link_power)[members].sum()
+        for level in np.geomspace(box.level_low[user], box.level_high[user], 5):
+            rate = np.clip(
+                np.log(max(net * gain / level, 1e-300)), box.rate_low[user], box.rate_high[user]
+            )
+            value = net * rate - np.expm1(rate) * level / gain + prices[user] * (level - 1)
+            best = max(best, value - prices[table.users_of_rrh][members].sum())
+    return best
+
+
+def plain_bound(pricing, box, prices):
+    network, table, target = pricing.network, pricing.constraints, pricing.point["target"]
+    ratio, counts, limits, start = (
+        network.ratio,
+        network.counts,
+        network.radio.limits,
+        network.radio.antenna_start,
+    )
+    users, antennas = network.radio.channel.shape
+    on_limits = prices[users + antennas : table.quadratic]
+    total = ratio.base_utility - target * ratio.base_power + on_limits[limits.of_rrhs :].sum()
+    total += prices[table.awake] * counts.active_rrhs
+    for rrh in np.flatnonzero(box.rrhs != OFF):
+        awake = (
+            prices[table.fronthaul[rrh]] * min(network.capacity[rrh], 1e300) - prices[table.awake]
+        )
+        awake += (
+            prices[table.users_of_rrh[rrh]] * counts.users_per_rrh[rrh]
+            - target * ratio.wake_power[rrh]
+        )
+        awake += on_limits[: limits.of_rrhs][limits.first[: limits.of_rrhs] == start[rrh]].sum()
+        for antenna in range(start[rrh], start[rrh + 1]):
+            u = np.linspace(box.amplitude_low[antenna], box.amplitude_high[antenna], 9)
+            draw = ratio.amplitude_cost[rrh] * u + ratio.radiated_cost[rrh] * u**2
+            awake += (prices[users + antenna] * u**2 - target * draw).max()
+        total += max(awake, 0.0) if bound.may_sleep(network, table, box, rrh) else awake
+    return total + sum(plain_user(pricing, box, prices, user) for user in range(users))
+
+
+def test_the_logarithm_is_within_its_stated_error():
+    for values in np.append(np.geomspace(1e-150, 1e150, 4000), np.linspace(0.5, 2, 4000)).reshape(
+        -1, 8
+    ):
+        expected = np.log(values)
+        compiled_logarithm(values)
+        assert abs(values - expected).max() < 1e-12
+
+
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_the_bound_is_its_formula_and_never_below(seed):
+    pricing, box = priced_box(seed, (-20, 40))
+    expected = plain_bound(pricing, box, pricing.prices.copy())
+    assume(expected > -1e90)
+    found = evaluated(pricing, box, pricing.prices)
+    assert expected <= found <= expected + 1e-6 * (1 + abs(expected))
+
+
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_a_gain_at_100_db_is_above_the_exact_one_of_the_prices_that_are_paid(seed):
+    pricing, box = priced_box(seed, (95, 100))
+    network, sets, prices = pricing.network, pricing.sets, pricing.prices
+    evaluated(pricing, box, prices)
+    users, antennas = network.radio.channel.shape
+    prices[users : users + antennas] += (
+        bound._ROUNDINGS * sets.rounding * pricing.terms.matrix.diagonal().real
+    )
+    index = int(np.argmax(sets.depth[: sets.sizes["sets"]]))
+    used = sets.antenna[0, : sets.depth[index] * sets.per_slot]
+    used = np.r_[used[used >= 0], antennas + used[used >= 0]]
+    channel = network.radio.channel[0]
+    own = np.array([Fraction(x) for x in np.r_[channel.real, -channel.imag][used]] + [Fraction(0)])
+    bordered = np.tile(own, (len(own), 1))
+    bordered[:-1, :-1], bordered[:, -1] = (
+        plain_matrix(network, prices, 0, Fraction)[np.ix_(used, used)],
+        own,
+    )
+    while len(bordered) > 1:
+        bordered = bordered[1:, 1:] - np.outer(bordered[1:, 0], bordered[0, 1:]) / bordered[0, 0]
+    exact = float(-bordered[0, 0])
+    assert exact <= sets.gain[place(sets, 0, index)] * (1 + 1e-12) <= 3 * exact + 1e-100
+
+
+@pytest.mark.parametrize("price", [-1.0, math.nan, math.inf])
+def test_unusable_prices_give_no_bound(price):
+    pricing = Pricing.allocate(normalise(mixed_problem(0)[0]))
+    pricing.prices[: pricing.constraints.size], pricing.prices[0] = 1.0, price
+    assert not bound.set_prices(
+        pricing.network, pricing.constraints, pricing.prices, pricing.sets, pricing.terms
+    )
+
+
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_the_model_has_the_bounds_slope(seed):
+    pricing, box = priced_box(seed, (-10, 20))
+    assume(abs(evaluated(pricing, box, pricing.prices)) < 1e6)
+    model.build_model(pricing, box)
+    program, size = pricing.model, pricing.constraints.size
+    move = np.zeros(program.width)
+    move[:size] = 1e-6 * np.random.default_rng(seed).normal(size=size)
+    move *= pricing.prices / np.maximum(pricing.scale, pricing.prices + 1e-300)
+    rows = program.counts["rows"]
+    gradients, group = program.gradient.reshape(-1, program.width)[:rows], program.group[:rows]
+
+    def modelled(change):
+        heights = program.value[:rows] + gradients @ change
+        return sum(heights[group == each].max() for each in set(group) - {step.BOUNDS})
+
+    ahead, behind = (
+        evaluated(pricing, box, pricing.prices + sign * pricing.scale * move) for sign in (1, -1)
+    )
+    assert ahead - behind == pytest.approx(modelled(move) - modelled(-move), rel=1e-3, abs=1e-9)
+
+
+@settings(max_examples=15)
+@given(seed=seeds)
+def test_the_step_minimises_its_model(seed):
+    rng, size, groups = np.random.default_rng(seed), 5, 4
+    program = step.Model.allocate(size, 8, 40, groups + 1)
+    root = rng.normal(size=(3, size))
+    hessian = program.hessian.reshape(8, 8)[:size, :size]
+    hessian[:] = root.T @ root
+    step.new_row(program, step.BOUNDS, 0.0, step.DENSE)
+    for price in range(size):
+        program.gradient[step.new_row(program, step.BOUNDS, -0.5, price) + price] = -1.0
+    for group in np.repeat(1 + np.arange(groups), 5):
+        at = step.new_row(program, group, rng.normal(), step.DENSE)
+        program.gradient[at : at + size] = rng.normal(size=size)
+    step.solve_step(program, 0.01, 1e-10)
+    rows = slice(1 + size, program.counts["rows"])
+
+    def heights(d):
+        return (program.value[rows] + program.gradient.reshape(-1, 8)[rows, :size] @ d).reshape(
+            groups, -1
+        )
+
+    def cost(d):
+        return 0.5 * (d @ hessian @ d + 0.01 * d @ d) + heights(d).max(axis=1).sum()
+
+    reference = minimize(
+        lambda x: cost(x[:size]) - heights(x[:size]).max(axis=1).sum() + x[size:].sum(),
+        np.zeros(size + groups),
+        method="SLSQP",
+        bounds=[(-0.5, None)] * size + [(None, None)] * groups,
+        constraints={"type": "ineq", "fun": lambda x: (x[size:, None] - heights(x[:size])).ravel()},
+    )
+    assert program.step[:size].min() >= -0.5 - 1e-8
+    assert cost(program.step[:size]) <= cost(reference.x[:size]) + 1e-7
+    assert program.weight[rows].reshape(groups, -1).sum(axis=1) == pytest.approx(1.0)

@@ -1,0 +1,116 @@
+"""The price search keeps every good design, agrees with the cone search, and closes."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+
+from cranopt import ExactOptions, random_problem, solve
+from cranopt.bnb import loop
+from cranopt.bnb.driver import branch_and_bound
+from cranopt.bnb.prices.rules import Prices
+from cranopt.bnb.store import end_dive
+from cranopt.formulation.network import amplitude_unit, normalise, real_antennas
+from cranopt.model.support import EVERYTHING
+from tests.boxes import RuleSet, Watch, interference_levels, point_of, search_alone, tight_designs
+from tests.strategies import mixed_problem, seeds
+
+
+def levels_and_amplitudes(problem, design):
+    amplitudes = np.linalg.norm(design.beamformers, axis=0) / amplitude_unit(problem)[:, None]
+    return np.append(interference_levels(problem, design) ** 2, amplitudes[real_antennas(problem)])
+
+
+PRICES = RuleSet(Prices, levels_and_amplitudes)
+
+
+def follow(problem, objective, points, nodes, rng):
+    watch = Watch(PRICES, problem, objective)
+    watch.set_target(points[0].ratio * (1 - 10 ** rng.uniform(-7, -2)))
+    watch.search.plant(3 * points[0].ratio)
+    for _ in range(nodes):
+        watch.step()
+        watch.assert_keeps(points)
+        points = points[:1]
+        watch.keep_only_boxes_of(points[0])
+    return watch.bound_at(points[0]) / points[0].ratio
+
+
+@settings(max_examples=80)
+@given(seed=seeds)
+def test_a_good_design_is_followed_down_the_tree(seed):
+    (problem, objective), rng = mixed_problem(seed, support=EVERYTHING), np.random.default_rng(seed)
+    designs = tight_designs(problem, objective, rng)
+    points = [point_of(PRICES, problem, objective, design) for design in designs]
+    assume(points and points[0].ratio > 0)
+    follow(problem, objective, points, 60, rng)
+
+
+@pytest.mark.parametrize(("rrhs", "users", "candidates"), [(5, 9, 5), (7, 14, 7), (19, 12, 6)])
+def test_the_boxes_of_a_large_networks_design_close_in_on_it(rrhs, users, candidates):
+    problem = random_problem(rrhs, users, fronthaul_capacity=60, min_rate=0.0, seed=1)
+    ranks = (-np.linalg.norm(problem.channels, axis=2)).argsort(axis=1).argsort(axis=1)
+    problem = problem.replace(allowed_links=ranks < candidates)
+    assert Prices.fits(normalise(problem))
+    point = point_of(PRICES, problem, "energy_efficiency", solve(problem, "fast").design)
+    assert follow(problem, "energy_efficiency", [point], 250, np.random.default_rng(0)) < 1.01
+
+
+@pytest.mark.parametrize(
+    ("objective", "switches"),
+    [
+        ("energy_efficiency", {}),
+        ("energy_efficiency", {"min_rate": 0.0, "max_rate": 4.0, "max_active_rrhs": 1}),
+        ("sum_rate", {"max_links_per_user": 1, "max_users_per_rrh": 2}),
+        ("sum_rate", {"channel_error": 1e-14, "prelog": 0.9, "max_total_power": 0.1}),
+        ("sum_rate", {"protected_channels": np.ones((1, 3, 2)), "max_protected_power": 1e-4}),
+        ("min_power", {"min_rate": 4.0}),
+        ("max_min_rate", {"weights": [1, 2, 3]}),
+        ("proportional_fair", {"weights": [1, 2, 3]}),
+    ],
+)
+def test_prices_alone_prove_what_cones_prove(objective, switches):
+    problem = random_problem(3, 3, fronthaul_capacity=12, seed=2).replace(**switches)
+    job = search_alone(problem, objective)
+    assert job.is_closed()
+    job.bound, job.rel_gap, job.node_limit = 3 * job.value, 3e-3, 20_000
+    branch_and_bound(job, Prices(), memory_limit=1e8)
+    assert job.is_closed()
+
+
+def bound_after(nodes, memory, hints=None):
+    problem = random_problem(4, 8, fronthaul_capacity=20, seed=0)
+    watch = Watch(PRICES, problem, "energy_efficiency", rel_gap=1e-3)
+    search, watch.job.value = watch.search, solve(problem, "fast").objective
+    search.__init__(watch.job, Prices(), memory)
+    search.plant(2.0)
+    while search.counters["nodes"] < nodes:
+        assert search.advance(min(50, nodes - search.counters["nodes"]), math.inf) == loop.PAUSED
+        if hints is not None:
+            end_dive(search.tree.store)
+            search.tree.store.hints[:] = hints
+    return max(search.bound(), search.counters["abandoned"]) / watch.job.value
+
+
+def test_the_bound_goes_on_falling_with_full_memory():
+    gaps = [bound_after(nodes, 2e5) - 1 for nodes in (400, 3000, 15_000)]
+    assert gaps[0] > 1.2 * gaps[1] > 1.2**2 * gaps[2] > 0
+
+
+@pytest.mark.parametrize("junk", [math.nan, -1.0, 1e30])
+def test_junk_for_prices_only_costs_time(junk):
+    assert 1.0 < bound_after(500, 1e8, junk) < 1.5
+
+
+def test_exact_takes_the_large_network_far_beyond_cones():
+    problem = random_problem(7, 14, fronthaul_capacity=150, seed=0)
+    result = solve(problem, "exact", node_limit=3000, options=ExactOptions(effort=0.2))
+    assert result.gap < 0.4
+    assert result.programs < 0.1 * result.nodes
+
+
+def test_too_many_sets_leave_the_network_to_cones():
+    assert Prices.fits(normalise(random_problem(12, 24, seed=0)))
+    assert not Prices.fits(normalise(random_problem(19, 24, seed=0)))
+    assert Prices.fits(normalise(random_problem(19, 24, seed=0, max_links_per_user=2)))
