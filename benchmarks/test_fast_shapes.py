@@ -101,9 +101,9 @@ def on_strongest(problem, free):
 PROTECTED = cranopt.random_problem(7, 2, seed=99).channels
 LIMITS = {
     "max_rate": ({"max_rate": 5.5}, clipped),
-    "max_links_per_user": ({"max_links_per_user": 2}, on_strongest),
-    "max_users_per_rrh": ({"max_users_per_rrh": 3}, on_strongest),
-    "max_active_rrhs": ({"max_active_rrhs": 3}, on_strongest),
+    "max_links_per_user": ({"max_links_per_user": 1}, on_strongest),
+    "max_users_per_rrh": ({"max_users_per_rrh": 1}, on_strongest),
+    "max_active_rrhs": ({"max_active_rrhs": 2}, on_strongest),
     "max_total_power": ({"max_total_power": 0.05}, clipped),
     "protected_channels": (
         {"protected_channels": PROTECTED, "max_protected_power": 1e-14},

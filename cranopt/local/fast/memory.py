@@ -16,8 +16,8 @@ from cranopt.local.fast.tracking import NEW_USER, compare
 from cranopt.local.fast.workspace import KEEP, limited_antennas, load_network, sizes_of
 
 _SEED = 12345
-# The share of the budget that a solve gets after no change at all, and its growth with a change.
-_LEAST_SHARE, _SHARE_PER_CHANGE = 0.11, 2.0
+# The change that adds half of the budget, and the share that a solve gets after no change at all.
+_HALF_CHANGE, _LEAST_SHARE = 0.12, 0.11
 # Smaller networks get less of it, since their first search leaves less to find.
 _HALF_SHARE_LINKS = 50
 # From this share on, the old prices are dropped, and the fresh starts are tried too.
@@ -25,6 +25,9 @@ _FRESH_SHARE = 0.5
 _MOST_RATE = 50.0
 # The arrays of so many sizes are kept, for users who come and go.
 _MOST_KEPT = 4
+# Allocating takes a tenth of a small solve, so its arrays are left here for the next of any thread.
+_spare: dict[Sizes, LinkSearch] = {}
+_MOST_SPARE, _MOST_SPARE_ENTRIES = 16, 500
 
 
 class Memory:
@@ -38,18 +41,29 @@ class Memory:
         """Give up the arrays."""
         self._kept, self.last = {}, None
 
+    def give_back(self) -> None:
+        """Leave the arrays, if they are small, to whoever next needs their sizes."""
+        for sizes, search in self._kept.items():
+            if sizes.sources * max(sizes.sources, sizes.antennas) <= _MOST_SPARE_ENTRIES:
+                if len(_spare) >= _MOST_SPARE:
+                    _spare.clear()
+                _spare[sizes] = search
+        self.forget()
+
     def rewind(self, network: Network) -> LinkSearch:
         """Return a search of this network that has yet to begin, and has no starts."""
         antennas = limited_antennas(network.radio)
         sizes = sizes_of(network, len(antennas))
-        search = self._kept.pop(sizes, None) or LinkSearch.allocate(sizes, network)
+        search = self._kept.pop(sizes, None) or _spare.pop(sizes, None)
+        search = search or LinkSearch.allocate(sizes, network)
         self._kept[sizes], self.last, state = search, (network, search), search.state
         if len(self._kept) > _MOST_KEPT:
             del self._kept[next(iter(self._kept))]
         state.base.fill(0)
         state["phase"], state["seed"], state["best_score"] = BEGIN, _SEED, NO_SCORE
         state["best"] = state["design_value"] = -math.inf
-        search.anchor.totals[SCORE], search.seen[:] = NO_SCORE, 0
+        search.anchor.values[:] = search.anchor.links[:] = search.seen[:] = 0
+        search.anchor.totals[SCORE] = NO_SCORE
         search.solver.channels.meter[:] = 0.0
         load_network(search.solver, network, antennas)
         load_choices(search, network)
@@ -67,7 +81,8 @@ class Memory:
         seed, (before, change) = last.state["seed"], compare(old, network)
         search, links, best = self.rewind(network), network.links.size, last.best
         search.state["seed"] = seed  # so that the kicks are new ones
-        share = _LEAST_SHARE * links / (links + _HALF_SHARE_LINKS) + _SHARE_PER_CHANGE * change
+        share = _LEAST_SHARE * links / (links + _HALF_SHARE_LINKS)
+        share += 1.0 - 1.0 / (1.0 + (change / _HALF_CHANGE) ** 2)
         in_order = search is last and before.tolist() == list(range(len(before)))
         if in_order and share < _FRESH_SHARE:
             search.trial.values[:], search.solver.wanted[:] = best.values, KEEP

@@ -48,6 +48,8 @@ def search_links(job: Job, effort: float) -> Termination:
     reason = _drive(job, memory, search)
     if is_warm and not (reason or state["best"] > 0.0):
         return search_links(job, effort)  # The last design led nowhere, so this is from cold.
+    if job.memory is None:
+        memory.give_back()
     job.cause = None if reason else Cause.BUDGET_SPENT
     return reason or Termination.CONVERGED
 

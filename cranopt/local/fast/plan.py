@@ -19,6 +19,7 @@ _CLUSTER_GROWTH = 1.5
 _SCREENING_SHARE = 0.005
 # The budget is the lesser of two laws, one fitted to few users and one to many.
 _WORK_PER_RRH, _FEW_USERS, _USER_EXPONENT = 1.15e6, 4, 5.3
+_FEW_SCHEDULED = 5.2
 _WORK_PER_PAIR, _MANY_USERS = 2.5e6, 14
 _USUAL_ANTENNAS = 4
 # The budget's share where the links are given.
@@ -33,10 +34,21 @@ def search_budget(network: Network) -> float:
     many = _WORK_PER_PAIR * users * max(users, rrhs) * max(1.0, math.sqrt(users / _MANY_USERS))
     # Few users have few local optima.
     few = _WORK_PER_RRH * max(rrhs, 3) * max(1.0, rrhs / max(users, _FEW_USERS))
-    budget = min(many, few * max(1.0, users / _FEW_USERS) ** _USER_EXPONENT)
+    counted = max(users, _FEW_USERS)
+    if users > 2 and _schedules_a_fronthaul(network):
+        counted = max(users, _FEW_SCHEDULED)
+    budget = min(many, few * (counted / _FEW_USERS) ** _USER_EXPONENT)
     budget *= math.sqrt(max(1.0, network.radio.channel.shape[1] / (_USUAL_ANTENNAS * rrhs)))
     budget = min(budget, math.sqrt(budget * _LONG_SEARCH))
     return float(budget) * (_GIVEN_SHARE if ON in network.links else 1.0)
+
+
+def _schedules_a_fronthaul(network: Network) -> bool:
+    """Return whether links cost only fronthaul and anyone may go unserved: many designs tie."""
+    ratio = network.ratio
+    if ratio.utility != WEIGHTED_SUM or ratio.link_power.any() or network.min_rate.any():
+        return False
+    return bool(network.capacity.min() < math.inf)
 
 
 def _links_are_free(network: Network) -> bool:

@@ -18,7 +18,7 @@ _SAME_USER = 0.7
 _UNMOVED = 0.1
 # A factor of exp(this) on a user's gain is a change of 1.
 _LOG_GAIN_SCALE = 8.0
-# Users who come or go count as this much change, for their share of all users.
+# A user or an allowed link that comes or goes is this much change, over the number of users.
 _TURNOVER = 0.4
 
 
@@ -30,8 +30,8 @@ def compare(old: Network, new: Network) -> tuple[Integers, float]:
         return before, math.inf
     users, earlier = len(before), before[known]
     change = math.sqrt(moved[known].sum() / len(known))
-    change += _TURNOVER * (max(users, len(old.min_rate)) - len(known)) / users
-    change += np.count_nonzero(old.links[earlier] != new.links[known]) / users
+    relinked = np.count_nonzero(old.links[earlier] != new.links[known])
+    change += _TURNOVER * (max(users, len(old.min_rate)) - len(known) + relinked) / users
     change += _largest_change(_numbers(old, earlier), _numbers(new, known))
     change += _distance(old.radio.limits.rows, new.radio.limits.rows)
     if len(old.radio.error) and len(new.radio.error):

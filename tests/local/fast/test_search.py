@@ -6,10 +6,16 @@ from hypothesis import given, settings
 
 import cranopt
 from cranopt import check, random_problem, solve
+from cranopt.conic import resolve_backend
+from cranopt.formulation.job import Job
+from cranopt.formulation.network import normalise
+from cranopt.local.fast.method import Refiner
+from cranopt.model.objectives import Objective
+from cranopt.model.support import EVERYTHING
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
 from tests.cases import load_cases
-from tests.strategies import mixed_problems
+from tests.strategies import mixed_problem, mixed_problems
 
 ALONE = ExactOptions(effort=0)
 
@@ -90,6 +96,43 @@ def test_its_bracket_holds_under_every_switch(pair):
 def test_is_deterministic():
     problem = random_problem(rrhs=7, users=14, fronthaul_capacity=22, seed=1)
     assert solve(problem, "fast").design == solve(problem, "fast").design
+
+
+def test_a_result_does_not_depend_on_the_solves_before_it():
+    pairs = [mixed_problem(seed, support=EVERYTHING) for seed in range(150)]
+    forward = [solve(problem, "fast", objective=objective).design for problem, objective in pairs]
+    alone = [cranopt.Solver(p, objective=objective).solve().design for p, objective in pairs[::-1]]
+    assert forward == alone[::-1]
+
+
+def test_stops_inside_a_step_of_a_large_network():
+    problem = random_problem(rrhs=60, users=200, antennas=4, fronthaul_capacity=40, seed=0)
+    solver = cranopt.Solver(problem, time_limit=0.0, bound=False)
+    assert solver.solve().termination == "time_limit"
+    small = random_problem(rrhs=3, users=4, seed=0)
+    assert solver.solve(small).design == solve(small, "fast").design
+
+
+def test_a_refiner_goes_on_from_links_that_break_the_counts():
+    problem = random_problem(rrhs=4, users=4, max_links_per_user=2, max_active_rrhs=3, seed=0)
+    job = Job(
+        problem=problem,
+        network=normalise(problem),
+        objective=Objective.ENERGY_EFFICIENCY,
+        backend=resolve_backend("native"),
+    )
+    Refiner(job).refine(np.ones((4, 4), bool), np.full(4, 2.0))
+    assert job.value >= 0.85 * solve(problem, "fast").objective
+
+
+def test_auto_is_never_below_its_rivals():
+    problem = random_problem(rrhs=19, users=12, fronthaul_capacity=90, min_rate=0, seed=0)
+    options = AutoOptions(effort=1e-6, proof_effort=1e-6)
+    result = solve(problem, objective="sum_rate", options=options)
+    hasty = solve(problem, "fast", objective="sum_rate", options=FastOptions(effort=1e-6))
+    best = cranopt.PrecoderOptions(cluster_size="best")
+    rival = solve(problem, "regularized_zf", objective="sum_rate", options=best)
+    assert result.objective >= rival.objective > hasty.objective
 
 
 def test_effort_buys_quality():
