@@ -19,6 +19,7 @@ from cranopt.model.result import Termination
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
 from cranopt.solving.proof import prove
+from cranopt.solving.rivals import try_rivals
 
 # Estimated operations: about two seconds on one core.
 _AUTO_PROOF_WORK = 1e10
@@ -42,7 +43,10 @@ def _exact(job: Job, options: ExactOptions) -> Termination:
 
 def _auto(job: Job, options: AutoOptions) -> Termination:
     work_limit = options.proof_effort * _AUTO_PROOF_WORK
-    return prove(job, ExactOptions(), work_limit, options.effort)
+    termination = prove(job, ExactOptions(), work_limit, options.effort)
+    if termination == Termination.ITERATION_LIMIT and options.effort > 0.0:
+        try_rivals(job, options.effort)
+    return termination
 
 
 _PROOFS = fast.SUPPORT & Exact.support
