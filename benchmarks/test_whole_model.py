@@ -156,3 +156,21 @@ def test_max_min_in_the_cell_free_scenario(benchmark, report):
         met=bool(gap <= 0.01 and ratio <= 3),
         detail=f"{seconds * 1e3:.0f} ms; the worst of 3 draws",
     )
+
+
+def test_one_link_each_at_7x14(benchmark, report):
+    def gap(capacity):
+        problem = cranopt.random_problem(
+            7, 14, seed=SEEDS[0], fronthaul_capacity=capacity, min_rate=0.0, max_links_per_user=1
+        )
+        result = cranopt.solve(problem, "exact", rel_gap=0.1, time_limit=60.0)
+        return result.gap, result.seconds
+
+    rows = once(benchmark, lambda: [gap(capacity) for capacity in (22.0, 150.0)])
+    report(
+        "max_links_per_user=1 at 7 x 14, with no minimum rate",
+        target="a gap of 10% within a minute",
+        measured=" and ".join(f"{gap:.1%} in {seconds:.0f} s" for gap, seconds in rows),
+        met=all(gap <= 0.1 for gap, _ in rows),
+        detail="capacities of 22 and 150; one thread",
+    )
