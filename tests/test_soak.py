@@ -27,7 +27,9 @@ def test_every_kind_passes():
     assert f"| all | {len(KINDS)} |" in tables(outcomes)
 
 
-@pytest.mark.parametrize(("trial", "seed"), [(shape_trial, 4), (proof_trial, 0), (kill_trial, 1)])
+@pytest.mark.parametrize(
+    ("trial", "seed"), [(shape_trial, 4), (proof_trial, 0), (kill_trial, 0), (kill_trial, 1)]
+)
 def test_the_longer_trials_pass(trial, seed):
     outcome = trial(seed)
     assert outcome.faults == []

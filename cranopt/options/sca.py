@@ -28,10 +28,11 @@ class PenaltyOptions(Options):
         The most steps before rounding, and in each solve after it.
     pruning_patience
         After rounding, the weakest links are dropped in turn until this many drops have not
-        paid. The paper has no such step, and 0 leaves it out.
+        paid. The paper has no such step, and 0 leaves it out. By default one for each 32
+        allowed links, from 1 to 3.
     restarts
         How often a growing schedule is run again, from the best rounded design. The paper
-        runs it once, which is 0.
+        runs it once, which is 0. By default one for each 16 allowed links, up to 5.
     """
 
     q: float = 14.0
@@ -42,8 +43,8 @@ class PenaltyOptions(Options):
     xi: float = 1.0
     tolerance: float = 1e-4
     max_iterations: int = 200
-    pruning_patience: int = 3
-    restarts: int = 5
+    pruning_patience: int | None = None
+    restarts: int | None = None
 
     def __post_init__(self) -> None:
         _check_shared(self, "alpha")
@@ -70,10 +71,11 @@ class L0Options(Options):
         The most steps before rounding, and in each solve after it.
     pruning_patience
         After rounding, the weakest links are dropped in turn until this many drops have not
-        paid. The paper has no such step, and 0 leaves it out.
+        paid. The paper has no such step, and 0 leaves it out. By default one for each 32
+        allowed links, up to 3.
     restarts
         How often a growing schedule is run again, from the best rounded design. The paper
-        runs it once, which is 0.
+        runs it once, which is 0. By default one for each 16 allowed links, up to 5.
     """
 
     beta: float = 0.1
@@ -83,8 +85,8 @@ class L0Options(Options):
     xi: float = 1.0
     tolerance: float = 1e-4
     max_iterations: int = 200
-    pruning_patience: int = 3
-    restarts: int = 5
+    pruning_patience: int | None = None
+    restarts: int | None = None
 
     def __post_init__(self) -> None:
         _check_shared(self, "beta")
@@ -100,8 +102,10 @@ def _check_shared(options: PenaltyOptions | L0Options, weight: str) -> None:
         )
     _check_number(options, "xi")
     _check_number(options, "tolerance", positive=False)
-    for name, least in (("max_iterations", 1), ("pruning_patience", 0), ("restarts", 0)):
-        object.__setattr__(options, name, count(name, getattr(options, name), least=least))
+    object.__setattr__(options, "max_iterations", count("max_iterations", options.max_iterations))
+    for name in ("pruning_patience", "restarts"):
+        if (value := getattr(options, name)) is not None:
+            object.__setattr__(options, name, count(name, value, least=0))
 
 
 def _check_number(

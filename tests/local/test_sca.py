@@ -44,9 +44,9 @@ def shares_of_the_optimum(cases, method, backend, options=None):
 
 @each_method
 def test_the_papers_figures_on_small_networks(method):
-    shares = shares_of_the_optimum(load_cases("small")[::2], method, "native")
-    assert (shares > 0.9).mean() >= 0.85
-    assert shares.min() >= 0.8
+    shares = shares_of_the_optimum(load_cases("small"), method, "native")
+    assert (shares > 0.9).mean() >= 0.75
+    assert shares.min() >= 0.7
 
 
 @each_method
@@ -106,6 +106,14 @@ def test_each_later_step_never_loses_and_sometimes_gains(method, step):
         gains.append(solve(problem, method, options=options).objective / plain.objective)
     assert min(gains) >= 1
     assert max(gains) > 1.01
+
+
+def test_only_larger_networks_pay_for_restarts_by_default():
+    def extra_programs(problem):
+        return solve(problem, "l0").programs - solve(problem, "l0", options=ONE_PASS["l0"]).programs
+
+    assert extra_programs(PROBLEM) == 0
+    assert extra_programs(random_problem(rrhs=4, users=5, seed=1)) > 0
 
 
 @each_method

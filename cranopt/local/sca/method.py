@@ -23,6 +23,8 @@ Options = TypeVar("Options", PenaltyOptions, L0Options)
 
 # That of each restart in turn. It varies, so that two restarts from one design differ.
 _TIGHTNESS = (1.0, 0.5, 2.0, 0.7, 1.4)
+# One pass is near the optimum on a small network, so the later steps grow with the links.
+_LINKS_PER_RESTART, _LINKS_PER_PRUNING, _MOST_PATIENCE = 16, 32, 3
 
 
 def run(relax: Callable[[Network, Options], Relaxation], job: Job, options: Options) -> Termination:
@@ -38,33 +40,48 @@ def run(relax: Callable[[Network, Options], Relaxation], job: Job, options: Opti
         ascent = _ascent(job, network, relax(network, options), options, start)
         termination = Termination.CONVERGED if ascent is None else ascent.run(record=True)
         point = Iterate.at(network, start.beams, start.rates) if ascent is None else ascent.point
-        rounded = _round(job, network, point, options)
-        if (best := _restart(relax, job, network, rounded, options)) is not None:
-            _prune(job, best, options)
+        if (best := _round(job, network, point, options)) is not None:
+            restarts, patience = _later_steps(network, options)
+            best = _restart(relax, job, network, best, options, restarts)
+            _prune(job, best, options, patience)
         _offer(job, start)
     job.report(job.programs)
     return job.stop_reason() or termination
+
+
+def _later_steps(network: Network, options: PenaltyOptions | L0Options) -> tuple[int, int]:
+    """Return the restarts and the pruning's patience: as given, or else by the network's size."""
+    links = int(np.count_nonzero(network.links))
+    restarts, patience = options.restarts, options.pruning_patience
+    if restarts is None:
+        restarts = min(len(_TIGHTNESS), links // _LINKS_PER_RESTART)
+    if patience is None:
+        # Algorithm 2 keeps every link above level 1/2, whatever it costs, so it always prunes.
+        least = int(isinstance(options, PenaltyOptions))
+        patience = max(least, min(_MOST_PATIENCE, links // _LINKS_PER_PRUNING))
+    return restarts, patience
 
 
 def _restart(
     relax: Callable[[Network, Options], Relaxation],
     job: Job,
     network: Network,
-    best: Iterate | None,
+    best: Iterate,
     options: Options,
-) -> Iterate | None:
+    restarts: int,
+) -> Iterate:
     """Relax the best point again and again, and return the best of the roundings.
 
     The first pass decides the links while the rates are still about equal. After rounding they
     are far from equal, and other links pay. Where the fronthaul can carry the best point's
     rates on every link, that choice competes too.
     """
-    if best is None or not (options.restarts and relax(network, options).schedule.grows):
+    if not (restarts and relax(network, options).schedule.grows):
         return best
     all_links = network.links != OFF
     if not job.stop_reason() and (best.rates @ all_links <= network.capacity).all():
         best = _better(job, best, _solve_on(job, all_links, best, options))
-    for tightness in islice(cycle(_TIGHTNESS), options.restarts):
+    for tightness in islice(cycle(_TIGHTNESS), restarts):
         if job.stop_reason() or not best.beams.any():
             break
         serving = _serving(network, best)
@@ -127,10 +144,10 @@ def _round(
     return None
 
 
-def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options) -> None:
+def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options, patience: int) -> None:
     """Round the weakest links down too, one at a time, until that has failed to pay too often."""
     tried, misses = np.zeros(job.network.links.shape, np.bool_), 0
-    while misses < options.pruning_patience and not job.stop_reason():
+    while misses < patience and not job.stop_reason():
         links = best.level[:-1] > 0.0
         link = weakest_link(job.network, links & ~tried, best.amplitude[:-1], best.rates)
         if link is None:
