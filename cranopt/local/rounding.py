@@ -29,19 +29,14 @@ def link_sets(network: Network, level: Floats, amplitude: Floats) -> Iterator[Bo
         count *= 2
 
 
-def weakest_link(
-    network: Network, among: Bools, amplitude: Floats, rates: Floats
-) -> tuple[int, int] | None:
-    """Return the link with the least share of its user's power, for the rate that it carries.
-
-    The link that brings a user the most signal is never returned.
-    """
+def weakest_link(network: Network, among: Bools, amplitude: Floats) -> tuple[int, int] | None:
+    """Return the link with the least share of its user's signal, but never a user's strongest."""
     signal = amplitude * network.radio.link_norm
-    spare = among & (signal < signal.max(axis=1, keepdims=True)) & (rates > 0.0)[:, None]
+    strongest = signal.max(axis=1, keepdims=True)
+    spare = among & (signal < strongest)
     if not spare.any():
         return None
-    whole = (rates * (amplitude**2).sum(axis=1))[:, None]
-    share = np.divide(amplitude**2, whole, out=np.full_like(signal, np.inf), where=spare)
+    share = np.divide(signal, strongest, out=np.ones_like(signal), where=spare)
     user, rrh = np.unravel_index(share.argmin(), share.shape)
     return int(user), int(rrh)
 

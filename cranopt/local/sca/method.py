@@ -149,7 +149,7 @@ def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options, patienc
     tried, misses = np.zeros(job.network.links.shape, np.bool_), 0
     while misses < patience and not job.stop_reason():
         links = best.level[:-1] > 0.0
-        link = weakest_link(job.network, links & ~tried, best.amplitude[:-1], best.rates)
+        link = weakest_link(job.network, links & ~tried, best.amplitude[:-1])
         if link is None:
             return
         tried[link], links[link] = True, False
