@@ -2,7 +2,7 @@
 
 from cranopt._compile.jit import inline, kernel
 from cranopt.formulation.network import FREE, Network
-from cranopt.formulation.objectives import WEIGHTED_SUM
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, WEIGHTED_SUM
 from cranopt.local.fast.linking import ANYTHING, add_strongest, mend_links, put_to_sleep, set_link
 from cranopt.local.fast.starts import start_afresh
 from cranopt.local.fast.state import NO_RRH, LinkSearch, count_links, count_loads, draw
@@ -17,6 +17,8 @@ _MOST_KICKED = 3
 _RRHS_PER_DRAW, _USERS_PER_DRAW = 8, 6
 # A user leads if it has this share of the highest rate. One who is made to lead gets the second.
 _LEADING_SHARE, _PROMOTED_SHARE = 0.2, 0.8
+# In a geometric mean nobody falls silent, so a new leader must outdo the old one.
+_FAIR_PROMOTION = 2.0
 # A user with more links than this has only a few of them changed.
 _MOST_RELINKED = 8
 
@@ -103,9 +105,10 @@ def _kick_users(network: Network, search: LinkSearch, centre: int) -> None:
         promotes = rates[user] < least + _LEADING_SHARE * (highest - least) + 1e-12
         if draw(state, 100) < (_SAME_ROLE_CHANCE if has_roles else _EVEN_CHANCE):
             promotes = not promotes
-        wanted[user] = max(
-            least, _PROMOTED_SHARE * highest * promotes if has_roles else rates[user]
-        )
+        rate = _PROMOTED_SHARE * highest * promotes if has_roles else rates[user]
+        if network.ratio.utility == GEOMETRIC_MEAN and promotes and draw(state, 2):
+            rate = _FAIR_PROMOTION * highest
+        wanted[user] = max(least, rate)
         if state["has_choices"] and not state["is_shared"]:
             _relink(network, search, user, promotes)
 

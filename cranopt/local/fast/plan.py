@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cranopt.formulation.network import FREE, OFF, ON, Network
-from cranopt.formulation.objectives import WEIGHTED_SUM
+from cranopt.formulation.objectives import GEOMETRIC_MEAN, WEIGHTED_SUM
 from cranopt.local.fast.state import MOST_STARTS, LinkSearch
 
 # Up to so many links, each of a few starts gets its own descent.
@@ -18,7 +18,7 @@ _CLUSTER_GROWTH = 1.5
 # A start is screened if one step on it costs no more than this share of the budget.
 _SCREENING_SHARE = 0.005
 # The budget is the lesser of two laws, one fitted to few users and one to many.
-_WORK_PER_RRH, _FEW_USERS, _USER_EXPONENT = 1.15e6, 4, 5.3
+_WORK_PER_RRH, _FEW_USERS, _USER_EXPONENT = 1.05e6, 4, 5.6
 _FEW_SCHEDULED = 5.2
 _WORK_PER_PAIR, _MANY_USERS = 2.5e6, 14
 _USUAL_ANTENNAS = 4
@@ -79,6 +79,9 @@ def load_choices(search: LinkSearch, network: Network) -> None:
     state["is_shared"] = (are_free or not has_choices) and (choices == choices[0]).all()
     state["limits_users"] = network.counts.users_per_rrh.min() < users
     state["users_compete"] = is_sum and users > 1 and counted.any()
+    if ratio.utility == GEOMETRIC_MEAN:  # They compete for the nulls, if there are too few.
+        start = network.radio.antenna_start
+        state["users_compete"] = users > ((choices != OFF) @ (start[1:] - start[:-1])).min()
     state["has_spare_users"] = users > 1 and (counted > search.required).any()
     norm = network.radio.link_norm * (choices != OFF)
     search.by_strength[:] = np.argsort(-norm, axis=1, kind="stable")

@@ -8,6 +8,7 @@ import math
 
 from cranopt._compile.jit import entry, inline, kernel
 from cranopt.formulation.network import Network
+from cranopt.formulation.objectives import GEOMETRIC_MEAN
 from cranopt.local.fast.algebra import ABANDONED, WORK
 from cranopt.local.fast.fixed import PAUSED, STALLED, begin, optimise
 from cranopt.local.fast.kicks import kick
@@ -54,14 +55,18 @@ def _extend(digest: int, value: int) -> int:
 
 @kernel
 def _is_new(network: Network, search: LinkSearch, salt: int) -> bool:
-    """Note the trial's links, and who is above its minimum rate; return whether that is new."""
+    """Note the trial's links and its users' roles, and return whether they are new."""
     point, wanted, digest = search.trial, search.solver.wanted, salt
+    highest, leader = 0.0, 0
     for user in range(len(wanted)):
         rate = point.rates[user] if wanted[user] == KEEP else wanted[user]
-        is_above = is_above_minimum(network, search, user, rate)
-        digest = _extend(digest, is_above)
+        if rate > highest:
+            highest, leader = rate, user
+        digest = _extend(digest, is_above_minimum(network, search, user, rate))
         for rrh in range(point.links.shape[1]):
             digest = _extend(digest, point.links[user, rrh])
+    if network.ratio.utility == GEOMETRIC_MEAN:
+        digest = _extend(digest, leader)
     place = digest % len(search.seen)
     is_new: bool = search.seen[place] != digest
     search.seen[place] = digest

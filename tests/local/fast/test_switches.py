@@ -42,6 +42,16 @@ def test_serves_every_user_where_a_count_leaves_no_slack(count):
         assert solve(problem, "fast", options=FastOptions(effort=0.3)).design is not None
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_geometric_mean_with_too_few_antennas_finds_the_right_leader(seed):
+    channels = complex_normal(np.random.default_rng(seed), 3, 1, 2)
+    problem = Problem(channels, noise_power=1e-4, max_rrh_power=1.0)
+    fast, exact = (
+        solve(problem, each, objective="proportional_fair") for each in ("fast", "exact")
+    )
+    assert fast.objective >= 0.995 * exact.objective
+
+
 def antenna_selection(kept, antennas, seed):
     """Return the least-power problem with as many antennas kept as there are users."""
     return Problem(
