@@ -20,7 +20,7 @@ _SCREENING_SHARE = 0.005
 # The budget is the lesser of two laws, one fitted to few users and one to many.
 _WORK_PER_RRH, _FEW_USERS, _USER_EXPONENT = 1.05e6, 4, 5.6
 _FEW_SCHEDULED = 5.2
-_WORK_PER_PAIR, _MANY_USERS = 2.5e6, 14
+_WORK_PER_PAIR, _MANY_USERS = 1.9e6, 14
 _USUAL_ANTENNAS = 4
 # The budget's share where the links are given.
 _GIVEN_SHARE = 0.2
