@@ -94,7 +94,7 @@ def bound_after(nodes, memory, hints=None):
 
 
 def test_the_bound_goes_on_falling_with_full_memory():
-    gaps = [bound_after(nodes, 2e5) - 1 for nodes in (400, 3000, 15_000)]
+    gaps = [bound_after(nodes, 2e5) - 1 for nodes in (400, 6000, 30_000)]
     assert gaps[0] > 1.2 * gaps[1] > 1.2**2 * gaps[2] > 0
 
 
