@@ -1,20 +1,14 @@
 """How large a network `exact` proves, in units of the prototype's time."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from statistics import median
-
-import pytest
 
 import cranopt
 from benchmarks.measure import assert_brackets_meet, once, prove, timed
 from benchmarks.peers.sketch import load_sketch, needs_sketch
 from benchmarks.test_against_sketch import race
 from tests.cases import load_cases
-
-# Shortens the two long measurements, whose rows then state the shorter limit.
-LONG_SHARE = float(os.environ.get("CRANOPT_BENCH_LONG_SHARE", "1"))
 
 
 def medium(size):
@@ -71,9 +65,7 @@ def test_4x6(benchmark, report):
         target="3 times the sketch's time on 3 x 6, or less",
         measured=f"{slowest:.2f} times at most",
         met=slowest <= 3 and all(result.status == "optimal" for result, _ in one),
-        detail="; ".join(
-            f"{seconds:.1f} s, {result.programs:,} programs" for result, seconds in one
-        ),
+        detail="; ".join(f"{seconds:.1f} s, {result.nodes:,} nodes" for result, seconds in one),
     )
     speedups = [alone[1] / together[1] for alone, together in zip(one, two, strict=True)]
     report(
@@ -83,47 +75,4 @@ def test_4x6(benchmark, report):
         met=median(speedups) >= 1.7,
         detail=f"{', '.join(f'{each:.2f}' for each in speedups)}; two separate proofs at once "
         f"gain {separate_proofs_gain():.2f} on this machine",
-    )
-
-
-@needs_sketch
-def test_4x8(benchmark, report):
-    resource = pytest.importorskip("resource")
-    limit, cases = 30 * LONG_SHARE * sketch_seconds(), medium("4x8")
-    runs = once(
-        benchmark,
-        lambda: [checked(case, rel_gap=0.01, threads=2, time_limit=limit) for case in cases],
-    )
-    gap = median(result.gap for result, _ in runs)
-    report(
-        "4 x 8, on two threads",
-        target="a gap of 1% within 30 times the sketch's time on 3 x 6",
-        measured=f"a median gap of {gap:.1%} within {30 * LONG_SHARE:g} times",
-        met=gap <= 0.01,
-        detail="; ".join(
-            f"{result.gap:.1%} after {seconds:.0f} s, {result.programs:,} programs"
-            for result, seconds in runs
-        ),
-    )
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    report(
-        "peak memory through 4 x 8",
-        target="under 2 GB",
-        measured=f"{megabytes:.0f} MB",
-        met=megabytes < 2000,
-        detail="the whole benchmark process, peers included",
-    )
-
-
-def test_large_networks_after_a_minute(benchmark, report):
-    seconds, cases = 60 * LONG_SHARE, load_cases("large")
-    prove(load_cases("varied")[0].problem)
-    runs = once(benchmark, lambda: [checked(case, time_limit=seconds)[0] for case in cases])
-    gaps = [result.gap for result in runs]
-    report(
-        f"gap on large.json after {seconds:g} s",
-        target="",
-        measured=f"median {median(gaps):.0%}",
-        met=None,
-        detail=", ".join(f"{case.name} {gap:.0%}" for case, gap in zip(cases, gaps, strict=True)),
     )

@@ -14,10 +14,13 @@ from cranopt.bnb import ownership
 from cranopt.bnb.store import Boxes
 from cranopt.formulation.job import Job
 from cranopt.io.archive import read_archive, write_archive
+from cranopt.io.limits import MAX_BYTES
 from cranopt.model.result import Cause, Design, Reason
 from cranopt.scoring.check import check
 
 _KIND = "checkpoint"
+# Of the boxes. The rest of what a file may hold is left to the problem and the design.
+_MOST_BYTES = 0.9 * MAX_BYTES
 # It rises when the content changes, or the rules read a box's flags or edges in another way.
 _VERSION = 2
 _VERSION_1_RULES = {"exact": "cones", "monotone": "interference_channel"}
@@ -74,8 +77,11 @@ class Checkpoint:
                 for name, frontier in frontiers.items()
             },
         }
+        size = sum(column.nbytes for frontier in frontiers.values() for column in frontier.boxes)
         try:
-            write_archive(self._path, _KIND, tree)
+            if size > _MOST_BYTES:
+                raise OSError(f"its {size:,} bytes could not be read again; lower memory_limit")
+            write_archive(self._path, _KIND, tree, keep_copy=False)
         except OSError as error:
             text = f"the checkpoint could not be written: {error}"
             job.reason = Reason(Cause.CHECKPOINT_ERROR, text)

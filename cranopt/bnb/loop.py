@@ -20,6 +20,8 @@ _FAILURES_PER_PAUSE = 64
 # A candidate is checked if it beats the incumbent by this share of the proof's gap.
 _LEAST_GAIN = 0.01
 _DIVE_AT_UNIT_GAP, _GAP_OF_LONGEST_DIVE = 4.0, 1e-2
+# Of the target. A dive to a threshold repeats the work of the last, so it must gain this much.
+_LEAST_DIVE_GAIN = 0.025
 # Of a box that the incumbent has overtaken, as a share of a node's.
 _WORK_OF_A_DROP = 0.01
 
@@ -100,8 +102,9 @@ def _begin_dive(node: Node, tree: Tree, crowded: bool) -> None:
     """
     state, counters = node.state, tree.counters
     counters["dive_end"] = counters["nodes"] + 1 + _dive_length(state, counters)
-    kept = counters["kept_share"] * (state["bound"] - state["target"])
-    state["threshold"] = 0.0
+    gap = state["bound"] - state["target"]
+    kept = min(counters["kept_share"] * gap, gap - _LEAST_DIVE_GAIN * state["target"])
+    state["threshold"] = state["target"] if crowded and counters["kept_share"] > 0.0 else 0.0
     if crowded and kept > state["rel_gap"] * state["target"] > 0.0 and free_slots(tree.store) > 2:
         state["threshold"] = state["target"] + kept
         push(tree.store, node, state["threshold"], state["origin"])
@@ -121,8 +124,10 @@ def _next_program(rules: Any, node: Node, tree: Tree) -> int:
         if free_slots(store) < 1:
             return FULL
         crowded = store.used["heap"] + store.used["stack"] >= counters["heap_limit"]
+        # Rules that dive to thresholds go deep only in a dive that began in a crowded store.
+        is_deep = state["threshold"] > 0.0 if counters["kept_share"] > 0.0 else crowded
         dives_anew = store.used["stack"] == 0 or (
-            counters["nodes"] >= counters["dive_end"] and not crowded
+            counters["nodes"] >= counters["dive_end"] and not is_deep
         )
         if dives_anew:
             end_dive(store)

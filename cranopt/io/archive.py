@@ -35,8 +35,10 @@ _HEADER = "cranopt.json"
 _ZIP_START = b"PK\x03\x04"
 
 
-def write_archive(path: Path, kind: str, tree: Mapping[str, Any]) -> None:
-    """Write the tree atomically. Equal trees give equal bytes."""
+def write_archive(
+    path: Path, kind: str, tree: Mapping[str, Any], *, keep_copy: bool = True
+) -> None:
+    """Write the tree with `atomic_write`. Equal trees give equal bytes."""
     arrays: dict[str, NDArray[Any]] = {}
     header = {
         "format_version": FORMAT_VERSION,
@@ -44,7 +46,7 @@ def write_archive(path: Path, kind: str, tree: Mapping[str, Any]) -> None:
         "kind": kind,
         "content": _encode(tree, kind, arrays),
     }
-    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with atomic_write(path, keep_copy=keep_copy) as stream, zipfile.ZipFile(stream, "w") as archive:
         # The header goes first, so that a truncated file can still be recognised.
         archive.writestr(_member(_HEADER), json.dumps(header, indent=1, allow_nan=False))
         for name, array in arrays.items():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cranopt import ExactOptions, random_problem, solve
-from cranopt.bnb import ownership
+from cranopt.bnb import checkpoint, ownership
 from cranopt.model import fields
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -138,3 +138,10 @@ def test_the_same_network_in_other_units_is_refused(tmp_path, name):
         power=dataclasses.replace(PROBLEM.power, amplifier_rating=0.125),
     )
     assert_refused(name, tmp_path, "differs in (channels|the units)", problem)
+
+
+def test_a_file_too_large_to_read_does_not_replace_the_last(tmp_path, monkeypatch):
+    options = resuming("checkpoint-v2.npz", tmp_path)
+    monkeypatch.setattr(checkpoint, "_MOST_BYTES", 1000)
+    assert "memory_limit" in solve(PROBLEM, "exact", options=options, node_limit=5).reason
+    assert Path(options.checkpoint).read_bytes() == (SAMPLES / "checkpoint-v2.npz").read_bytes()

@@ -81,7 +81,7 @@ def test_another_kind_of_file_is_not_overwritten(tmp_path):
 
 
 def test_a_full_disk_does_not_end_the_proof(tmp_path, monkeypatch, proved):
-    def fail(*arguments):
+    def fail(*arguments, **keywords):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(checkpoint, "write_archive", fail)

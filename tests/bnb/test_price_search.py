@@ -94,8 +94,8 @@ def bound_after(nodes, memory, hints=None):
 
 
 def test_the_bound_goes_on_falling_with_full_memory():
-    gaps = [bound_after(nodes, 2e5) - 1 for nodes in (400, 6000, 30_000)]
-    assert gaps[0] > 1.2 * gaps[1] > 1.2**2 * gaps[2] > 0
+    gaps = [bound_after(nodes, 2e5) - 1 for nodes in (400, 3000, 10_000)]
+    assert gaps[0] > 1.5 * gaps[1] > 1.5**2 * gaps[2] > 0
 
 
 @pytest.mark.parametrize("junk", [math.nan, -1.0, 1e30])
