@@ -4,7 +4,7 @@ import numpy as np
 
 import cranopt
 
-SLOTS, USERS, WINDOW, CORRELATION = 300, 8, 100, 0.995
+SLOTS, USERS, WINDOW, CORRELATION = 100, 8, 50, 0.995
 rng = np.random.default_rng(0)
 
 cell = cranopt.random_problem(rrhs=3, users=USERS, min_rate=0, fronthaul_capacity=10, seed=0)

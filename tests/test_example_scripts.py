@@ -5,6 +5,7 @@ import pytest
 
 SCRIPTS = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 PRINTED = {
+    "scheduler": "average rates",
     "cell_free": "user 3: ",
     "cell_free_cdf": "auto: 95% of the users get 3.6",
     "from_matlab": "optimal: ",
