@@ -32,7 +32,7 @@ from cranopt.local.fast.uplink import LEAST_SINR, add_curvature, evaluate, scale
 from cranopt.local.fast.workspace import KEEP, FixedLinks
 
 # How a run ends: within its tolerance or plainly below its bar, out of steps, or not yet.
-SETTLED, STALLED, PAUSED = range(3)
+FINISHED, STALLED, PAUSED = range(3)
 
 # At an optimum, an uplink power is about the price of a unit of rate, or less.
 _MOST_START_POWER = 3.0
@@ -237,13 +237,13 @@ def optimise(network: Network, solver: FixedLinks, point: Point, pause_at: float
         run["steps"] += 1
         margin = residual + (_FIRST_MARGIN * utility if run["steps"] == 1 else 0.0)
         if not score + margin / outlook.power >= run["bar"] or meter[ABANDONED]:
-            return SETTLED
+            return FINISHED
         if (
             run["steps"] > 1
             and totals[RESIDUAL] <= run["tolerance"]
             and limits.overuse <= run["most_overuse"]
         ):
-            return SETTLED
+            return FINISHED
         if run["steps"] == run["most_steps"]:
             totals[SCORE] -= _STALL_MARGIN * (residual + overuse) / outlook.power
             return STALLED
