@@ -1,5 +1,6 @@
 """How `exact` and `auto` prove: a design from `fast`, and then the searches that suit."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -26,11 +27,13 @@ _FEW_LINKS, _LONG_DELAY, _SHORT_DELAY = 12, 2e9, 1e8
 _EVEN_LINKS, _SHARE_EXPONENT = 15, 5
 # Best first, the price search keeps many more boxes open.
 _PRICES_MEMORY_SHARE = 0.85
+# With fewer bytes, it runs only if a checkpoint holds its boxes, or the cone search gives up.
+_LEAST_SHARED_MEMORY = 1e6
 
 
 def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> Termination:
     """Run `fast` with this effort, and then branch and bound within these operations."""
-    entrants = _entrants(job)
+    entrants = _entrants(job, options.memory_limit)
     checkpoint = None
     if options.checkpoint is not None:
         names = [entrant.rules.name for entrant in entrants]
@@ -52,11 +55,13 @@ def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> 
     )
 
 
-def _entrants(job: Job) -> list[Entrant]:
+def _entrants(job: Job, memory_limit: float) -> list[Entrant]:
     if is_paired(job.network) and InterferenceChannel.support.covers(job.problem, job.objective):
         return [Entrant(InterferenceChannel())]
     if not (Prices.support.covers(job.problem, job.objective) and Prices.fits(job.network)):
         return [Entrant(Exact())]
+    if memory_limit < _LEAST_SHARED_MEMORY:
+        return [Entrant(Exact()), Entrant(Prices(), delay=math.inf)]
     users, rrhs = job.network.links.shape
     delay = _LONG_DELAY if users * rrhs <= _FEW_LINKS else _SHORT_DELAY
     size = max(int(np.count_nonzero(job.network.links == FREE)), users)
