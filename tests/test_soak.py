@@ -28,7 +28,7 @@ def test_every_kind_passes():
 
 
 @pytest.mark.parametrize(
-    ("trial", "seed"), [(shape_trial, 4), (proof_trial, 0), (kill_trial, 0), (kill_trial, 1)]
+    ("trial", "seed"), [(shape_trial, 4), (proof_trial, 0), (kill_trial, 8), (kill_trial, 1)]
 )
 def test_the_longer_trials_pass(trial, seed):
     outcome = trial(seed)
