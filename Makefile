@@ -2,14 +2,23 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
+PRECOMPILE := $(BIN)/python -c "import cranopt; cranopt.precompile()"
+KERNEL_TESTS := tests/bnb tests/bounds tests/local tests/test_kernels.py tests/conic/test_native_kernels.py
 
-.PHONY: demo test bench soak installs lint
+.PHONY: demo test bounds bench soak installs wheel lint
 
 demo: $(VENV)/.installed
 	$(BIN)/cranopt demo
 
 test: $(VENV)/.installed-dev
+	$(PRECOMPILE)
 	$(ONE_THREAD) $(BIN)/python -m pytest
+
+# The kernels' tests, with every index checked.
+bounds: export NUMBA_BOUNDSCHECK = 1
+bounds: export NUMBA_CACHE_DIR = $(CURDIR)/build/bounds-cache
+bounds: $(VENV)/.installed-dev
+	$(ONE_THREAD) $(BIN)/python -m pytest -p no:cacheprovider $(KERNEL_TESTS)
 
 bench: $(VENV)/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m pytest benchmarks
@@ -20,6 +29,9 @@ soak: $(VENV)/.installed-dev
 # SCENARIOS=wheel runs one; the default is all.
 installs: $(VENV)/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m tools.installs $(SCENARIOS)
+
+wheel: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.wheel
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -3,31 +3,9 @@
 import json
 import sys
 
-from numba.core.event import install_recorder
-
 import cranopt
 from benchmarks.measure import assert_brackets_meet, assert_proved, peak_bytes, prove, timed
-from benchmarks.peers.sketch import load_sketch
 from tests.cases import load_cases
-
-
-def start_cranopt():
-    """Time a first tiny proof and then `precompile`, and name what they compile."""
-    problem = cranopt.random_problem(rrhs=2, users=3)
-    with install_recorder("numba:compile") as recorder:
-        result, seconds = timed(prove, problem)
-        the_rest = timed(cranopt.precompile)[1]
-    assert_proved(problem, result)
-    return {"seconds": seconds, "the_rest": the_rest, "compiled": _compiled(recorder)}
-
-
-def start_sketch():
-    """Time the sketch's import and its first solve of a tiny case."""
-    case = load_cases("varied")[0]
-    with install_recorder("numba:compile") as recorder:
-        answer, seconds = timed(lambda: load_sketch().solve(case.raw))
-    assert_brackets_meet(answer[:2], (case.lower, case.upper))
-    return {"seconds": seconds, "compiled": _compiled(recorder)}
 
 
 def peak_memory(name):
@@ -67,14 +45,6 @@ def large_file(path):
     }
 
 
-def _compiled(recorder):
-    events = (event for _, event in recorder.buffer if event.is_start)
-    return [event.data["dispatcher"].py_func.__name__ for event in events]
-
-
 if __name__ == "__main__":
-    tasks = {
-        task.__name__: task
-        for task in (start_cranopt, start_sketch, peak_memory, city_memory, large_solve, large_file)
-    }
+    tasks = {task.__name__: task for task in (peak_memory, city_memory, large_solve, large_file)}
     print(json.dumps(tasks[sys.argv[1]](*sys.argv[2:])))

@@ -50,7 +50,7 @@ _LAZY = {
     "export": "cranopt.io",
     "load": "cranopt.io",
     "load_channels": "cranopt.io",
-    "precompile": "cranopt.solving.api",
+    "precompile": "cranopt.solving.precompiling",
     "save": "cranopt.io",
     "solve": "cranopt.solving.api",
     "sweep": "cranopt.study",
@@ -115,8 +115,9 @@ if TYPE_CHECKING:
     from cranopt.formulation.beam_program import BeamProgram, Constraint
     from cranopt.formulation.beam_solution import BeamSolution
     from cranopt.io import export, load, load_channels, save
-    from cranopt.solving.api import precompile, solve
+    from cranopt.solving.api import solve
     from cranopt.solving.batch import Solver, solve_batch
+    from cranopt.solving.precompiling import precompile
     from cranopt.study import sweep
 else:
 

@@ -18,6 +18,7 @@ from numba.extending import infer_getattr
 
 from cranopt._compile import dispatch
 from cranopt._compile.references import Reference, passed_as
+from cranopt._compile.waiting import clock
 
 # The other fast-math flags would let the compiler assume that no NaN or infinity occurs.
 OPTIONS: dict[str, Any] = {
@@ -104,6 +105,7 @@ class _EntryCompiler(Compiler):  # type: ignore[misc]
         state = self.state
         state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
+        clock().keep_waiting()
         return super().define_pipelines()
 
 
@@ -136,11 +138,11 @@ class _Entry(CPUDispatcher):  # type: ignore[misc]
 
     def compile(self, signature: Any) -> Any:
         arguments = tuple(sigutils.normalize_signature(signature)[0])
-        with global_compiler_lock:
+        with clock().stopped(), global_compiler_lock:
             if arguments not in self.overloads:
                 processor = self.targetctx.codegen().magic_tuple()
-                name = dispatch.file_name(self.py_func, arguments, processor)
-                dispatch.obtain(name, self._load, lambda: self._build(arguments))
+                names = dispatch.file_names(self.py_func, arguments, processor)
+                dispatch.obtain(names, self._load, lambda: self._build(arguments))
         return self.overloads[arguments].entry_point
 
     def add_overload(self, result: Any) -> None:
@@ -150,8 +152,7 @@ class _Entry(CPUDispatcher):  # type: ignore[misc]
         self.overloads[arguments] = result
 
     def _build(self, arguments: tuple[Any, ...]) -> bytes:
-        with dispatch.without_collector():
-            super().compile(tuple(map(passed_as, arguments)))
+        super().compile(tuple(map(passed_as, arguments)))
         code: bytes = serialize.dumps(self.overloads[arguments]._reduce())
         return code
 

@@ -10,11 +10,8 @@ from cranopt._support.validate import number
 from cranopt.analysis.scale import max_min_bracket, narrow
 from cranopt.analysis.subsets import conflicting_users, users_to_drop
 from cranopt.analysis.trials import THOROUGH, Trials, Users, Verdict
-from cranopt.formulation.network import normalise
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Status, Termination
-from cranopt.solving.api import warm_up
-from cranopt.solving.request import Request
 
 _STATUS = {
     Verdict.DESIGN: Status.FEASIBLE,
@@ -101,7 +98,6 @@ def explain(problem: Problem, *, time_limit: float | None = None) -> Explanation
             f"problem must be a Problem, such as result.problem, got {type(problem).__name__}"
         )
     seconds = math.inf if time_limit is None else number("time_limit", time_limit, positive=False)
-    warm_up(Request.checked(), normalise(problem))
     cancel = threading.Event()
     with catching_interrupts(cancel):
         return _explain(Trials(problem, seconds, cancel))

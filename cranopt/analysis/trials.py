@@ -4,11 +4,11 @@ import math
 import threading
 from collections.abc import Iterable
 from enum import Enum, auto
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from cranopt._compile.waiting import clock
 from cranopt._support.arrays import Floats
 from cranopt._support.notices import hiding_input_warnings
 from cranopt.model.fields import uses
@@ -58,16 +58,16 @@ class Trials:
         self.conflicts: list[Users] = []
         self.was_cut_short = False
         self._undecided: dict[Users, float] = {}
-        self._end = self._end_of_step = perf_counter() + time_limit
+        self._end = self._end_of_step = clock().now() + time_limit
 
     def begin_step(self, share: float) -> None:
         """Give the trials from now on this share of the time that is left."""
-        now = perf_counter()
+        now = clock().now()
         self._end_of_step = now + share * (self._end - now)
 
     def may_go_on(self) -> bool:
         """Return whether the present step has time left."""
-        has_time = perf_counter() < self._end_of_step
+        has_time = clock().now() < self._end_of_step
         self.was_cut_short |= not has_time
         return has_time and not self.cancel.is_set()
 
@@ -115,7 +115,7 @@ class Trials:
             for name in _PER_USER
         }
         arguments |= {"weights": None, "power": _ANY_POWER} | changes
-        seconds = _SHARE_OF_STEP[effort] * max(0.0, self._end_of_step - perf_counter())
+        seconds = _SHARE_OF_STEP[effort] * max(0.0, self._end_of_step - clock().now())
         if effort == THOROUGH and seconds < math.inf:
             effort = seconds / _SECONDS_PER_EFFORT
         wants_any = objective == Objective.MIN_POWER

@@ -70,8 +70,13 @@ def showing_warnings() -> Iterator[None]:
 @contextmanager
 def showing_progress(*, quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     """Show the library's notices on stderr, and give a callback that shows progress there."""
+    logger = logging.getLogger("cranopt")
     if quiet:
-        yield None
+        logger.addHandler(silence := logging.NullHandler())
+        try:
+            yield None
+        finally:
+            logger.removeHandler(silence)
         return
     console = make_console(stderr=True)
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
@@ -92,7 +97,7 @@ def showing_progress(*, quiet: bool) -> Iterator[Callable[[Progress], None] | No
             console.print(_progress_line(progress), soft_wrap=True)
             due = progress.seconds + _LOG_PERIOD
 
-    logger, handler = logging.getLogger("cranopt"), _Notices(console)
+    handler = _Notices(console)
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -3,13 +3,13 @@
 import copy
 import math
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from cranopt._compile.waiting import Clock, clock
 from cranopt.conic.backend import Backend, Solution, SolveStatus, as_vector
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.candidate import Candidate
@@ -55,7 +55,8 @@ class Job:
     reason: Reason | None = None
     # Why the method stopped, where its termination does not say it all.
     cause: Cause | None = None
-    began: float = field(default_factory=time.perf_counter)
+    _clock: Clock = field(default_factory=clock)
+    _began: float = field(default_factory=lambda: clock().now())
     _stopped: bool = False
     _score: float | None = None
     _steps: list[Progress] = field(default_factory=list)
@@ -63,8 +64,8 @@ class Job:
 
     @property
     def seconds(self) -> float:
-        """The time since the job began."""
-        return time.perf_counter() - self.began
+        """The time since the job began, less any wait for compiled code."""
+        return self._clock.now() - self._began
 
     @property
     def target(self) -> float:

@@ -1,6 +1,6 @@
 """What the table of methods says about each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from cranopt.formulation.job import Job
@@ -24,8 +24,8 @@ class Method(NamedTuple):
         Raises a ValueError that names a size which the method cannot handle.
     resumes
         Whether it goes on from ``job.memory``, and so has no use for the last design.
-    rehearse
-        Compiles, for a network like this one, the kernels that a tiny solve does not reach.
+    rehearsals
+        Names the parts that a job is sure to need, which are then compiled side by side.
     """
 
     run: Callable[[Job, Any], Termination]
@@ -34,4 +34,4 @@ class Method(NamedTuple):
     proves: bool = False
     refuse: Callable[[Network], None] | None = None
     resumes: bool = False
-    rehearse: Callable[[Network], None] | None = None
+    rehearsals: Callable[[Job, Any], Sequence[str]] = lambda _job, _options: ()

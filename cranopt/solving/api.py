@@ -3,23 +3,24 @@
 import math
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt._compile import dispatch
+from cranopt._compile.waiting import CompilingInterrupted
 from cranopt._support.interrupts import catching_interrupts
 from cranopt._support.sizes import usable_threads
-from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bounds import cheap, diagnosis, max_min, separation, silence
-from cranopt.conic import Backend, ConeProgram, Solution, SolveStatus, resolve_backend
+from cranopt.conic import Backend, resolve_backend
 from cranopt.formulation.candidate import Candidate, restore_candidate
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import OFF, ON, Network, nats_per_rate
+from cranopt.formulation.method import Method
+from cranopt.formulation.network import OFF, ON, nats_per_rate
 from cranopt.model.problem import Problem
 from cranopt.model.result import Cause, Design, Progress, Result, Status, Termination
-from cranopt.scenarios.hexagonal import random_problem
 from cranopt.solving.methods import METHODS
 from cranopt.solving.reasons import reason_for
 from cranopt.solving.request import Request
@@ -98,17 +99,6 @@ def solve(
     return carry_out(request, problem, initial)
 
 
-def precompile() -> None:
-    """Compile every method now, so that no later solve or process has to.
-
-    Without this, each method compiles when it is first used. Either way the code is kept on disk.
-    """
-    for method in METHODS:
-        _warm_up(method, native=True, paired=False)
-        _warm_up(method, native=False, paired=False)
-        _warm_up(method, native=True, paired=True)
-
-
 def carry_out(
     request: Request,
     problem: Problem,
@@ -119,46 +109,7 @@ def carry_out(
 ) -> Result:
     """Solve one problem. ``memory`` and ``cancel`` are those of `Job`."""
     network = request.network_of(problem, initial)
-    warm_up(request, network)
-    return _run(request, problem, network, initial, memory, cancel or threading.Event())
-
-
-def warm_up(request: Request, network: Network | None = None) -> None:
-    """Compile or load the kernels that a request needs, outside any solve's clock."""
-    paired = METHODS[request.method].proves and network is not None and is_paired(network)
-    _warm_up(request.method, native=request.backend_name == "native", paired=paired)
-
-
-class _Unhelpful:
-    """A back end that takes a method down the path of outside solvers without loading one."""
-
-    def solve(self, program: ConeProgram, cutoff: float, start: Solution | None) -> Solution:
-        return Solution(SolveStatus.FAILED)
-
-
-@cache
-def _warm_up(method: str, *, native: bool, paired: bool) -> None:
-    problem = random_problem(rrhs=2, users=2, seed=0)
-    if paired:
-        problem = random_problem(
-            rrhs=2, users=2, antennas=1, allowed_links=np.eye(2), min_rate=0.0, seed=0
-        )
-    request = Request.checked(method=method, backend=None if native else _Unhelpful(), node_limit=8)
-    network = request.network_of(problem, None)
-    silent = Candidate.allocate(network).design(problem)
-    _run(request, problem, network, silent, None, threading.Event())
-    if (rehearse := METHODS[method].rehearse) is not None and not paired:
-        rehearse(network)
-
-
-def _run(
-    request: Request,
-    problem: Problem,
-    network: Network,
-    initial: Design | None,
-    memory: dict[str, Any] | None,
-    cancel: threading.Event,
-) -> Result:
+    cancel = cancel or threading.Event()
     method = METHODS[request.method]
     job = Job(
         problem=problem,
@@ -176,16 +127,16 @@ def _run(
         cancel=cancel,
         memory=memory,
     )
-    with catching_interrupts(cancel):
-        _admit_starts(job)
-        _bound_without_search(job, proves=method.proves, wanted=request.bound)
-        termination = Termination.CONVERGED
-        if job.is_closed() or job.reason is not None:
-            job.report(0)
-        elif cancel.is_set():
-            termination = Termination.INTERRUPTED
-        else:
-            termination = method.run(job, request.options)
+    plan = dispatch.ahead.set(partial(method.rehearsals, job, request.options))
+    try:
+        with catching_interrupts(cancel):
+            termination = _run(job, method, request)
+    except CompilingInterrupted:
+        if not job.value > 0.0:
+            raise
+        termination, job.cause = Termination.INTERRUPTED, None
+    finally:
+        dispatch.ahead.reset(plan)
 
     if job.design is None and job.reason is None and not method.proves:
         _look_for_inseparable_users(job)
@@ -213,6 +164,15 @@ def _run(
         nodes=job.nodes,
         programs=job.programs,
     )
+
+
+def _run(job: Job, method: Method, request: Request) -> Termination:
+    _admit_starts(job)
+    _bound_without_search(job, proves=method.proves, wanted=request.bound)
+    if job.is_closed() or job.reason is not None:
+        job.report(0)
+        return Termination.CONVERGED
+    return Termination.INTERRUPTED if job.cancel.is_set() else method.run(job, request.options)
 
 
 def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:

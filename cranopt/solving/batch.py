@@ -17,7 +17,7 @@ from cranopt._support.validate import count, numbers
 from cranopt.model.problem import Problem
 from cranopt.model.result import Design, Result
 from cranopt.scoring.check import achievable_rates
-from cranopt.solving.api import carry_out, warm_up
+from cranopt.solving.api import carry_out
 from cranopt.solving.methods import METHODS
 from cranopt.solving.request import Request
 
@@ -166,7 +166,7 @@ def solve_batch(
     )
     problems = _problems(problem, channels)
     for first in problems[:1]:
-        warm_up(request, request.network_of(first, None))
+        request.network_of(first, None)
     cancel = threading.Event()
     with catching_interrupts(cancel), ThreadPoolExecutor(threads) as pool:
         try:

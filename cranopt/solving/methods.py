@@ -6,7 +6,7 @@ from cranopt.bnb import dbrb
 from cranopt.bnb.exact.rules import Exact
 from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
-from cranopt.bnb.prices.rules import Prices, compile_prices
+from cranopt.bnb.prices.rules import Prices
 from cranopt.bounds import cheap, diagnosis, max_min, separation, silence
 from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
@@ -18,7 +18,7 @@ from cranopt.local.fast.method import search_links
 from cranopt.model.result import Termination
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
-from cranopt.solving.proof import prove
+from cranopt.solving.proof import Part, parts_of_proof, prove
 from cranopt.solving.rivals import try_rivals
 
 # Estimated operations: about two seconds on one core.
@@ -49,19 +49,25 @@ def _auto(job: Job, options: AutoOptions) -> Termination:
     return termination
 
 
+def _parts_of_auto(job: Job, options: AutoOptions) -> list[Part]:
+    return parts_of_proof(job, options.proof_effort * _AUTO_PROOF_WORK, options.effort)
+
+
 _PROOFS = fast.SUPPORT & Exact.support
 
 METHODS = {
-    "auto": Method(_auto, AutoOptions, _PROOFS, proves=True, rehearse=compile_prices),
+    "auto": Method(_auto, AutoOptions, _PROOFS, proves=True, rehearsals=_parts_of_auto),
     "exact": Method(
         _exact,
         ExactOptions,
         _PROOFS,
         proves=True,
         refuse=_refuse_huge_proofs,
-        rehearse=compile_prices,
+        rehearsals=lambda job, options: parts_of_proof(job, math.inf, options.effort),
     ),
-    "fast": Method(_fast, FastOptions, fast.SUPPORT, resumes=True),
+    "fast": Method(
+        _fast, FastOptions, fast.SUPPORT, resumes=True, rehearsals=lambda *_: [Part.FAST]
+    ),
     **dbrb.METHODS,
     **sca.METHODS,
     **baselines.METHODS,

@@ -1,6 +1,7 @@
 """How `exact` and `auto` prove: a design from `fast`, and then the searches that suit."""
 
 import math
+from enum import StrEnum
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.bnb.portfolio import Designer, Entrant
 from cranopt.bnb.prices.rules import Prices
+from cranopt.conic.native import NativeBackend
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import FREE
 from cranopt.local.fast.method import Refiner, search_budget, search_links
@@ -31,6 +33,16 @@ _PRICES_MEMORY_SHARE = 0.85
 _LEAST_SHARED_MEMORY = 1e6
 
 
+class Part(StrEnum):
+    """The parts of a proof that are compiled side by side."""
+
+    FAST = "fast"
+    CONES = "cone search"
+    OUTSIDE_CONES = "cone search on another back end"
+    PRICES = "price search"
+    PAIRS = "interference channel"
+
+
 def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> Termination:
     """Run `fast` with this effort, and then branch and bound within these operations."""
     entrants = _entrants(job, options.memory_limit)
@@ -41,7 +53,7 @@ def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> 
     termination = search_links(job, effort) if effort > 0.0 else Termination.CONVERGED
     if termination != Termination.CONVERGED or job.is_closed():
         return termination
-    if isinstance(entrants[0].rules, Exact) and extent_of(job.network).solve_work() > work_limit:
+    if _is_too_large(job, entrants, work_limit):
         job.cause = Cause.BUDGET_SPENT
         return Termination.ITERATION_LIMIT
     designer = Designer(partial(_search_again, job, effort), Refiner(job).refine)
@@ -53,6 +65,21 @@ def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> 
         checkpoint=checkpoint,
         designer=designer,
     )
+
+
+def parts_of_proof(job: Job, work_limit: float, effort: float) -> list[Part]:
+    """Return the parts that `prove` is all but sure to need."""
+    entrants, parts = _entrants(job, math.inf), [Part.FAST] * (effort > 0.0)
+    if _is_too_large(job, entrants, work_limit):
+        return parts
+    if isinstance(entrants[0].rules, InterferenceChannel):
+        return [*parts, Part.PAIRS]
+    parts.append(Part.CONES if type(job.backend) is NativeBackend else Part.OUTSIDE_CONES)
+    return parts + [Part.PRICES] * (len(entrants) > 1 and job.network.links.size > _FEW_LINKS)
+
+
+def _is_too_large(job: Job, entrants: list[Entrant], work_limit: float) -> bool:
+    return isinstance(entrants[0].rules, Exact) and extent_of(job.network).solve_work() > work_limit
 
 
 def _entrants(job: Job, memory_limit: float) -> list[Entrant]:

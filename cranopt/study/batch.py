@@ -88,7 +88,7 @@ def _loaded(content: bytes) -> Any:
     """Load what the driver pickled, and get the kernels of a method of ours ready."""
     item = pickle.loads(content)
     if not (callable(item) or isinstance(item, OwnMethod)):
-        from cranopt.solving.api import warm_up
+        from cranopt.solving.rehearsals import warm_up
 
         warm_up(item)
     return item

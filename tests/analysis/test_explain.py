@@ -5,6 +5,7 @@ import math
 import pickle
 import signal
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -128,7 +129,7 @@ def test_the_solves_together_keep_to_the_time_limit(monkeypatch):
         clock[0] += min(time_limit, 1.0)
         return solve(problem, "fast", objective="min_power")
 
-    monkeypatch.setattr(trials, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(trials, "clock", lambda: SimpleNamespace(now=lambda: clock[0]))
     monkeypatch.setattr(trials, "solve", slow)
     answer = explain(twins(), time_limit=5.0)
     assert answer.termination == "time_limit"

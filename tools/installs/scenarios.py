@@ -7,6 +7,8 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tools import wheel as tools_wheel
+from tools.installs.platforms import PLATFORMS, download_wheels
 from tools.installs.sandbox import Sandbox, expect, run
 
 CHECKOUT = Path(__file__).parents[2]
@@ -15,13 +17,13 @@ OLDEST_PYTHON, NEWEST_PYTHON = "3.11", "3.15"
 _USERS_EXTRAS = ("clarabel", "dask", "hdf5", "plot", "tables")
 
 _SOLVE = """
-from numba.core.event import install_recorder
-import cranopt
+import logging, cranopt
 
-with install_recorder("numba:compile") as recorder:
-    result = cranopt.solve(cranopt.random_problem(seed=0), "{}")
+notices = []
+logging.getLogger("cranopt").addFilter(notices.append)
+result = cranopt.solve(cranopt.random_problem(seed=0), "{}")
 assert cranopt.check(result.problem, result.design).feasible
-print(result.status, result.bound, "compiled" if recorder.buffer else "cached")
+print(result.status, result.bound, "compiled" if notices else "cached")
 """
 _EVERY_DEPENDENCY = """
 import importlib.util, numba, numpy, sys
@@ -89,9 +91,19 @@ def sdist(folder):
     sandbox.install(_build(folder, "sdist"))
     sandbox.make_read_only()
     _main_job(sandbox)
-    expect(not any(sandbox.venv.rglob("*.nbi")), "the install was written to")
+    expect(not any(sandbox.venv.rglob("*.code")), "the install was written to")
     expect(_solve(sandbox)[::2] == ["optimal", "cached"], "a later process compiled again")
     return "the demo runs from a read-only install, with its cache in the home folder"
+
+
+def prepared(folder):
+    """Install the wheel that carries compiled code, and take away the right to write there."""
+    sandbox = Sandbox(folder, sys.executable)
+    sandbox.install(tools_wheel.build(folder / "dist"), *tools_wheel.pins())
+    sandbox.make_read_only()
+    expect(_solve(sandbox)[::2] == ["optimal", "cached"], "the prepared wheel compiled")
+    _main_job(sandbox)
+    return "the prepared wheel proves an optimum without compiling"
 
 
 def git(folder):
@@ -112,11 +124,11 @@ def upgrade(folder):
     sandbox.install(_build(folder, "wheel"))
     expect([_solve(sandbox, "fast")[2] for _ in range(2)] == ["compiled", "cached"], "no cache")
     source = folder / "next"
-    shutil.copytree(CHECKOUT / "cranopt", source / "cranopt")
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
+    shutil.copytree(CHECKOUT / "cranopt", source / "cranopt", ignore=tools_wheel.LEFTOVERS)
+    for name in ("pyproject.toml", "README.md"):
         shutil.copy(CHECKOUT / name, source)
-    with (source / "cranopt" / "local" / "fast" / "uplink.py").open("a") as file:
-        file.write("LEAST_SINR = 2e-18\n")
+    with (source / "cranopt" / "formulation" / "objectives.py").open("a") as file:
+        file.write("LEAST, GEOMETRIC_MEAN = GEOMETRIC_MEAN, LEAST\n")
     # The same version and the same times: the worst case for a cache.
     files = list(sandbox.venv.glob("lib/*/site-packages/cranopt/**/*.py"))
     times = [path.stat() for path in files]
@@ -131,6 +143,8 @@ def _with_extras(folder, version, extras, *pins):
     sandbox = Sandbox(folder, _interpreter(folder, version))
     sandbox.install(f"{_build(folder, 'wheel')}[{','.join(extras)}]", *pins)
     _main_job(sandbox, "--plot", "demo.png")
+    refusal = sandbox.run("cranopt", "solve", status=2)
+    expect("Missing argument" in refusal, f"a missing file is not named:\n{refusal}")
     return sandbox.run("python", "-c", _EVERY_DEPENDENCY).splitlines()[-1]
 
 
@@ -147,4 +161,14 @@ def newest(folder):
     return _with_extras(folder, NEWEST_PYTHON, sorted(set(_USERS_EXTRAS) - {"hdf5"}))
 
 
-SCENARIOS = {each.__name__: each for each in (wheel, sdist, git, upgrade, oldest, newest)}
+def platforms(folder):
+    """Find a wheel of every dependency for other systems and processors."""
+    for platform in PLATFORMS.values():
+        download_wheels(folder, PROJECT["dependencies"], platform)
+    return f"no compiler is needed on {', '.join(PLATFORMS)}"
+
+
+SCENARIOS = {
+    each.__name__: each
+    for each in (wheel, prepared, sdist, git, upgrade, oldest, newest, platforms)
+}

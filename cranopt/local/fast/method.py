@@ -77,6 +77,10 @@ def _drive(
     state, channels = search.state, search.solver.channels
     meter, sources, antennas = channels.meter, len(search.solver.gram.power), len(channels.diagonal)
     run_slice = _slice_on_thread if sources**2 * antennas > _LONG_STEP else _slice_here
+    if run_slice is _slice_on_thread:
+        # An empty slice: only on this thread does a wait for the code stop the job's clock.
+        state["pause_at"] = meter[WORK]
+        advance(job.network, search)
     stop = _Stop(job)
     while True:
         state["pause_at"] = meter[WORK] + _SLICE_WORK

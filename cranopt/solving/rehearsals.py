@@ -1,0 +1,65 @@
+"""Tiny solves that between them reach every kernel.
+
+``python -m cranopt.solving.rehearsals NAME`` runs one, and prints the files of code that it used.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cranopt._compile import dispatch
+from cranopt.bnb.prices.rules import compile_prices
+from cranopt.conic import ConeProgram, Solution, SolveStatus
+from cranopt.formulation.beam_program import compile_builder
+from cranopt.formulation.network import normalise
+from cranopt.options.exact import ExactOptions
+from cranopt.scenarios.hexagonal import random_problem
+from cranopt.solving.api import solve
+from cranopt.solving.methods import METHODS
+from cranopt.solving.proof import Part
+from cranopt.solving.request import Request
+
+
+class _Unhelpful:
+    """A back end that takes a method down the path of outside solvers without loading one."""
+
+    def solve(self, program: ConeProgram, cutoff: float, start: Solution | None) -> Solution:
+        return Solution(SolveStatus.FAILED)
+
+
+def _solve(method: str, network: dict[str, Any] | None = None, **arguments: Any) -> None:
+    solve(random_problem(rrhs=2, users=2, **network or {}), method, node_limit=8, **arguments)
+
+
+def _solve_by_every_method() -> None:
+    for method in METHODS:
+        _solve(method)
+        _solve(method, backend=_Unhelpful())
+
+
+_prove = partial(_solve, "exact", options=ExactOptions(effort=0))
+
+# The longest come first, so that the cores finish together.
+REHEARSALS: dict[str, Callable[[], None]] = {
+    Part.FAST: partial(_solve, "fast"),
+    Part.CONES: _prove,
+    Part.PRICES: lambda: compile_prices(normalise(random_problem())),
+    Part.OUTSIDE_CONES: partial(_prove, backend=_Unhelpful()),
+    Part.PAIRS: partial(_prove, {"antennas": 1, "allowed_links": np.eye(2), "min_rate": 0.0}),
+    "builder": compile_builder,
+    "other methods": _solve_by_every_method,
+}
+
+
+def warm_up(request: Request) -> None:
+    """Compile or load what a request is sure to need."""
+    _solve(request.method, backend=None if request.backend_name == "native" else _Unhelpful())
+
+
+if __name__ == "__main__":
+    dispatch.forbid_workers()
+    REHEARSALS[sys.argv[1]]()
+    sys.stdout.write("".join(f"{name}\n" for name in dispatch.in_use))
