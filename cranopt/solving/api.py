@@ -55,7 +55,7 @@ def solve(
         "penalty" and "l0". The baselines are "wmmse", "group_sparse", "zero_forcing",
         "regularized_zf" and "max_ratio".
     objective
-        "energy_efficiency", "sum_rate" or "min_power".
+        "energy_efficiency", "sum_rate", "min_power", "max_min_rate" or "proportional_fair".
     backend
         The cone solver: "native" (the default), "ecos", "scs", "clarabel", or an object with
         the method of `cranopt.conic.Backend`.
@@ -80,7 +80,7 @@ def solve(
 
     Examples
     --------
-    >>> result = solve(random_problem(rrhs=2, users=2, seed=0))
+    >>> result = solve(cranopt.random_problem(rrhs=2, users=2, seed=0))
     >>> print(result.status, result.gap <= 1e-3)
     optimal True
     """

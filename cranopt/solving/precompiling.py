@@ -31,6 +31,6 @@ def prepare_installation(*, portable: bool) -> Path:
         lines = workers.run_all(dispatch.REHEARSALS, list(REHEARSALS), settings)
     for name in sorted({line for line in lines if line.endswith(".code")}):
         if (code := cache.read(name)) is None:
-            raise OSError(f"there was no room to keep {name}; free some, or set NUMBA_CACHE_DIR")
+            raise OSError(f"{name} could not be kept; free some disk, or set NUMBA_CACHE_DIR")
         cache.write_to(cache.PREPARED, name, code)
     return cache.PREPARED

@@ -117,8 +117,10 @@ def test_a_lying_back_end_cannot_spoil_the_bracket(lie, optimum):
     assert_agree(result, optimum)
     assert result.programs > 0
     if raises:
-        assert result.termination == "numerical"
+        # The price search needs no back end, and finishes the proof. Algorithm 1 has no other way.
+        assert (result.status, result.cause) == ("optimal", "backend_error")
         assert "no licence" in result.reason
+        assert solve(SMALL, "dbrb", backend=Lying(LIES[lie])).termination == "numerical"
 
 
 def test_corrupted_dual_vectors_cannot_spoil_the_bracket(optimum):
