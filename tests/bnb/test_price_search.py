@@ -14,6 +14,7 @@ from cranopt.bnb.store import end_dive
 from cranopt.formulation.network import amplitude_unit, normalise, real_antennas
 from cranopt.model.support import EVERYTHING
 from tests.boxes import RuleSet, Watch, interference_levels, point_of, search_alone, tight_designs
+from tests.cases import load_cases
 from tests.strategies import mixed_problem, seeds
 
 
@@ -114,3 +115,9 @@ def test_too_many_sets_leave_the_network_to_cones():
     assert Prices.fits(normalise(random_problem(12, 24, seed=0)))
     assert not Prices.fits(normalise(random_problem(19, 24, seed=0)))
     assert Prices.fits(normalise(random_problem(19, 24, seed=0, max_links_per_user=2)))
+
+
+def test_prices_that_stall_near_the_end_of_a_proof_are_started_again():
+    """Inherited prices hid two antennas' amplitudes from the mixture, at a gap of 0.13%."""
+    case = next(case for case in load_cases("medium") if case.name == "4x6-C15-0")
+    assert solve(case.problem, "exact", node_limit=250_000).status == "optimal"

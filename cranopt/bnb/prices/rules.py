@@ -43,6 +43,9 @@ _TOLERANCE_SHARE, _WIDEST_GAP = 0.3, 0.3
 _STEPS, _MOST_ROUNDS, _COLD_ROUNDS = 12, 12, 6
 # A box is split once its score is this share of the last step's gain, and of the tolerance.
 _SCORE_PER_GAIN, _SCORE_PER_TOLERANCE, _ROUNDS_FOR_A_SCORE = 0.2, 0.1, 3
+# A score below this share of the tolerance leaves the gap unexplained. The prices have then stalled
+# with a mixture that hides the right split, and another start is tried.
+_LEAST_SCORE = 0.15
 
 
 class PriceRules(NamedTuple):
@@ -156,10 +159,13 @@ def _set_point(pricing: Pricing, box: PriceBox, state: Record) -> None:
 
 
 @inline
-def _improve(rules: PriceRules, box: PriceBox, least_rounds: int, state: Record) -> Split:
-    """Move the prices until a split promises more than another step. Return that split."""
+def _improve(
+    rules: PriceRules, box: PriceBox, least_rounds: int, state: Record
+) -> tuple[float, Split]:
+    """Move the prices until a split promises more than another step. Return its score, and it."""
     pricing, point, split = rules.pricing, rules.pricing.point, Split(NO_SPLIT, 0, 0.0, False)
     point["damping"], point["has_moved"] = _FIRST_DAMPING, True
+    score = 0.0
     for user in range(len(box.rate_low)):
         pricing.listed_count[user] = 0
     for done in range(1, _MOST_ROUNDS + 1):
@@ -172,7 +178,7 @@ def _improve(rules: PriceRules, box: PriceBox, least_rounds: int, state: Record)
         if (pays and done >= least_rounds) or is_out_of_work(pricing):
             break
         point["tolerance"] = min(point["tolerance"], max(score, least))
-    return split
+    return score, split
 
 
 @implements(prepare, PriceRules)
@@ -193,9 +199,9 @@ def _prepare(rules: PriceRules, node: Node) -> int:
             _inherit(pricing, box, node.hints, _RESCALING_EXPONENT if start == _RESCALED else 0.0)
         point["surplus"] = evaluate(pricing, box, pricing.prices, state)
         if point["surplus"] < math.inf:
-            split = _improve(rules, box, _COLD_ROUNDS if start == _COLD else 1, state)
+            score, split = _improve(rules, box, _COLD_ROUNDS if start == _COLD else 1, state)
             at_inherited = point["surplus"] + (point["target"] - inherited) * point["power"]
-            is_good = at_inherited <= tolerance and split.kind != NO_SPLIT
+            is_good = at_inherited <= tolerance and score > _LEAST_SCORE * tolerance
             if is_good or state["bound"] <= point["floor"] or is_out_of_work(pricing):
                 break
     state["work"] = work_of_node(pricing)
