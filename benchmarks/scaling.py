@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import cranopt
 
-PICTURE = Path(__file__).parents[1] / "docs" / "images" / "scaling.png"
+PICTURE = Path(__file__).parents[1] / ".benchmarks" / "scaling.png"
 # RRHs, users, antennas, fronthaul capacity
 NETWORKS = [
     (2, 3, 2, 10),
@@ -41,6 +41,7 @@ def main():
     ax.set(xlabel="RRHs x users", ylabel=f"seconds, median of {DRAWS} draws")
     ax.grid(alpha=0.3)
     ax.legend()
+    PICTURE.parent.mkdir(exist_ok=True)
     figure.savefig(PICTURE, dpi=100)
 
 
