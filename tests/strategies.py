@@ -9,7 +9,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt import Design, PowerModel, Problem, check
-from cranopt.model.support import FAIRNESS
+from cranopt.bnb.prices.constraints import Constraints
+from cranopt.formulation.network import normalise
+from cranopt.model.objectives import Objective
+from cranopt.model.support import EVERYTHING, FAIRNESS
 
 OBJECTIVES = ("energy_efficiency", "sum_rate", "min_power")
 
@@ -120,6 +123,19 @@ def _with_further_switches(problem, objective, rng, handles, rate):
 def mixed_problems(**limits):
     """Return the strategy of `mixed_problem`'s pairs."""
     return seeds.map(lambda seed: mixed_problem(seed, **limits))
+
+
+def _next_with_link_prices(seed):
+    while True:
+        problem, objective = mixed_problem(seed, support=EVERYTHING)
+        constraints = Constraints.of(normalise(problem, Objective(objective)))
+        if constraints.first_link < constraints.size:
+            return seed
+        seed += 1
+
+
+# Of `mixed_problem` with every switch. Few of its own draws put prices on the links.
+price_seeds = seeds | seeds.map(_next_with_link_prices)
 
 
 def nearby_design(problem, design, rng, distance):

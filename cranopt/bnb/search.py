@@ -88,9 +88,12 @@ class Search:
     def restore(self, boxes: Boxes) -> None:
         """Start from these boxes."""
         box = self.node.box
-        widths = [column.shape[1:] for column in (boxes.flags, boxes.edges, boxes.hints)]
-        if widths != [box.flags.shape, box.edges.shape, self.node.hints.shape]:
+        if (boxes.flags.shape[1:], boxes.edges.shape[1:]) != (box.flags.shape, box.edges.shape):
             raise ValueError("the checkpoint is damaged: its boxes do not fit the problem")
+        # Rules may keep other hints than they did in an earlier release. Zeros stand for none.
+        if boxes.hints.shape[1:] != self.node.hints.shape:
+            hints = np.zeros((len(boxes.bound), len(self.node.hints)), np.float32)
+            boxes = boxes._replace(hints=hints)
         store = Store.allocate(self.node, len(boxes.bound) + _FIRST_SLOTS)
         store.fill(boxes)
         self.tree = loop.Tree(self.counters, store)

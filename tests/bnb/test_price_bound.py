@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from cranopt._compile.jit import entry
 from cranopt.bnb.prices import bound, model, step
+from cranopt.bnb.prices.active_set import BOUNDS, DENSE
 from cranopt.bnb.prices.box import PriceBox, reduce_box
 from cranopt.bnb.prices.sets import list_sets, place
 from cranopt.bnb.prices.workspace import Pricing
@@ -18,7 +19,7 @@ from cranopt.formulation.network import FREE, OFF, ON, normalise
 from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
 from cranopt.model.objectives import Objective
 from cranopt.model.support import EVERYTHING
-from tests.strategies import mixed_problem, seeds
+from tests.strategies import mixed_problem, price_seeds, seeds
 
 
 @entry
@@ -108,7 +109,8 @@ def plain_user(pricing, box, prices, user):
                 np.log(max(net * gain / level, 1e-300)), box.rate_low[user], box.rate_high[user]
             )
             value = net * rate - np.expm1(rate) * level / gain + prices[user] * (level - 1)
-            best = max(best, value - prices[table.users_of_rrh][members].sum())
+            fees = prices[table.users_of_rrh] + prices[table.link[user]]
+            best = max(best, value - fees[members].sum())
     return best
 
 
@@ -132,6 +134,7 @@ def plain_bound(pricing, box, prices):
             prices[table.users_of_rrh[rrh]] * counts.users_per_rrh[rrh]
             - target * ratio.wake_power[rrh]
         )
+        awake += prices[table.link[:, rrh]].sum()
         awake += on_limits[: limits.of_rrhs][limits.first[: limits.of_rrhs] == start[rrh]].sum()
         for antenna in range(start[rrh], start[rrh + 1]):
             u = np.linspace(box.amplitude_low[antenna], box.amplitude_high[antenna], 9)
@@ -151,7 +154,7 @@ def test_the_logarithm_is_within_its_stated_error():
 
 
 @settings(max_examples=60)
-@given(seed=seeds)
+@given(seed=price_seeds)
 def test_the_bound_is_its_formula_and_never_below(seed):
     pricing, box = priced_box(seed, (-20, 40))
     expected = plain_bound(pricing, box, pricing.prices.copy())
@@ -196,7 +199,7 @@ def test_unusable_prices_give_no_bound(price):
 
 
 @settings(max_examples=40)
-@given(seed=seeds)
+@given(seed=price_seeds)
 def test_the_model_has_the_bounds_slope(seed):
     pricing, box = priced_box(seed, (-10, 20))
     assume(abs(evaluated(pricing, box, pricing.prices)) < 1e6)
@@ -204,16 +207,17 @@ def test_the_model_has_the_bounds_slope(seed):
     program, size = pricing.model, pricing.constraints.size
     move = np.zeros(program.width)
     move[:size] = 1e-6 * np.random.default_rng(seed).normal(size=size)
-    move *= pricing.prices / np.maximum(pricing.scale, pricing.prices + 1e-300)
+    move *= pricing.prices / np.maximum(program.scale, pricing.prices + 1e-300)
     rows = program.counts["rows"]
-    gradients, group = program.gradient.reshape(-1, program.width)[:rows], program.group[:rows]
+    gradients = program.gradient.reshape(-1, program.width)[:rows]
+    group, value = program.program.group[:rows], program.program.value[:rows]
 
     def modelled(change):
-        heights = program.value[:rows] + gradients @ change
-        return sum(heights[group == each].max() for each in set(group) - {step.BOUNDS})
+        heights = value + gradients @ change
+        return sum(heights[group == each].max() for each in set(group) - {BOUNDS})
 
     ahead, behind = (
-        evaluated(pricing, box, pricing.prices + sign * pricing.scale * move) for sign in (1, -1)
+        evaluated(pricing, box, pricing.prices + sign * program.scale * move) for sign in (1, -1)
     )
     assert ahead - behind == pytest.approx(modelled(move) - modelled(-move), rel=1e-3, abs=1e-9)
 
@@ -221,35 +225,40 @@ def test_the_model_has_the_bounds_slope(seed):
 @settings(max_examples=15)
 @given(seed=seeds)
 def test_the_step_minimises_its_model(seed):
-    rng, size, groups = np.random.default_rng(seed), 5, 4
-    program = step.Model.allocate(size, 8, 40, groups + 1)
-    root = rng.normal(size=(3, size))
-    hessian = program.hessian.reshape(8, 8)[:size, :size]
-    hessian[:] = root.T @ root
-    step.new_row(program, step.BOUNDS, 0.0, step.DENSE)
-    for price in range(size):
-        program.gradient[step.new_row(program, step.BOUNDS, -0.5, price) + price] = -1.0
-    for group in np.repeat(1 + np.arange(groups), 5):
-        at = step.new_row(program, group, rng.normal(), step.DENSE)
-        program.gradient[at : at + size] = rng.normal(size=size)
-    step.solve_step(program, 0.01, 1e-10)
-    rows = slice(1 + size, program.counts["rows"])
+    """The first prices are curved; of the others, one has no scale and one would only fall."""
+    rng, size, curved, groups, width = np.random.default_rng(seed), 13, 5, 4, 16
+    stepped = step.Model.allocate(size, curved, 40, groups + 1)
+    root = np.pad(rng.normal(size=(3, curved)), ((0, 0), (0, size - curved)))
+    stepped.hessian.reshape(-1, width)[:curved, :size] = np.tril(root.T @ root)[:curved]
+    stepped.scale[:size], stepped.fall[:size] = rng.uniform(0.5, 2.0, size), 0.5
+    stepped.scale[6] = stepped.fall[6] = stepped.fall[7] = 0.0
+    root *= stepped.scale[:size]
+    gradients, values = rng.normal(size=(5 * groups, size)), rng.normal(size=5 * groups)
+    gradients[:, 6], gradients[:, 7] = 0.0, abs(gradients[:, 7])
+    step.new_row(stepped, BOUNDS, 0.0, DENSE)
+    for row, value in enumerate(values):
+        at = step.new_row(stepped, 1 + row // 5, value, DENSE)
+        stepped.gradient[at : at + size] = gradients[row]
+    step.solve_step(stepped, 0.005, 2.0, 1e-10)
 
     def heights(d):
-        return (program.value[rows] + program.gradient.reshape(-1, 8)[rows, :size] @ d).reshape(
-            groups, -1
-        )
+        return (values + gradients @ d).reshape(groups, -1)
 
-    def cost(d):
-        return 0.5 * (d @ hessian @ d + 0.01 * d @ d) + heights(d).max(axis=1).sum()
+    def curvature(d):
+        return 0.5 * (np.sum((root @ d) ** 2) + 0.01 * d @ d)
 
     reference = minimize(
-        lambda x: cost(x[:size]) - heights(x[:size]).max(axis=1).sum() + x[size:].sum(),
+        lambda x: curvature(x[:size]) + x[size:].sum(),
         np.zeros(size + groups),
         method="SLSQP",
-        bounds=[(-0.5, None)] * size + [(None, None)] * groups,
+        bounds=[(-fall, None) for fall in stepped.fall[:size]] + [(None, None)] * groups,
         constraints={"type": "ineq", "fun": lambda x: (x[size:, None] - heights(x[:size])).ravel()},
+    ).x[:size]
+    ours, theirs = (
+        curvature(d) + heights(d).max(axis=1).sum() for d in (stepped.step[:size], reference)
     )
-    assert program.step[:size].min() >= -0.5 - 1e-8
-    assert cost(program.step[:size]) <= cost(reference.x[:size]) + 1e-7
-    assert program.weight[rows].reshape(groups, -1).sum(axis=1) == pytest.approx(1.0)
+    assert stepped.program.counts["size"] == size - 2
+    assert (stepped.step >= -stepped.fall - 1e-8).all()
+    assert ours <= theirs + 1e-7
+    weights = stepped.program.weight[1 : 1 + len(values)]
+    assert weights.reshape(groups, -1).sum(axis=1) == pytest.approx(1.0)

@@ -15,7 +15,7 @@ from cranopt.formulation.network import amplitude_unit, normalise, real_antennas
 from cranopt.model.support import EVERYTHING
 from tests.boxes import RuleSet, Watch, interference_levels, point_of, search_alone, tight_designs
 from tests.cases import load_cases
-from tests.strategies import mixed_problem, seeds
+from tests.strategies import mixed_problem, price_seeds
 
 
 def levels_and_amplitudes(problem, design):
@@ -39,7 +39,7 @@ def follow(problem, objective, points, nodes, rng):
 
 
 @settings(max_examples=80)
-@given(seed=seeds)
+@given(seed=price_seeds)
 def test_a_good_design_is_followed_down_the_tree(seed):
     (problem, objective), rng = mixed_problem(seed, support=EVERYTHING), np.random.default_rng(seed)
     designs = tight_designs(problem, objective, rng)
@@ -63,6 +63,8 @@ def test_the_boxes_of_a_large_networks_design_close_in_on_it(rrhs, users, candid
     [
         ("energy_efficiency", {}),
         ("energy_efficiency", {"min_rate": 0.0, "max_rate": 4.0, "max_active_rrhs": 1}),
+        ("energy_efficiency", {"min_rate": 0.0}),
+        ("energy_efficiency", {"min_rate": 0.2, "max_links_per_user": 1, "max_users_per_rrh": 2}),
         ("sum_rate", {"max_links_per_user": 1, "max_users_per_rrh": 2}),
         ("sum_rate", {"channel_error": 1e-14, "prelog": 0.9, "max_total_power": 0.1}),
         ("sum_rate", {"protected_channels": np.ones((1, 3, 2)), "max_protected_power": 1e-4}),
@@ -109,6 +111,26 @@ def test_exact_takes_the_large_network_far_beyond_cones():
     result = solve(problem, "exact", node_limit=3000, options=ExactOptions(effort=0.2))
     assert result.gap < 0.4
     assert result.programs < 0.1 * result.nodes
+
+
+def test_prices_on_the_links_spare_a_search_of_each_subset_of_the_rrhs():
+    """Without them, this takes 400,000 nodes."""
+    problem = random_problem(10, 8, min_rate=0.0, max_links_per_user=1, seed=0)
+    assert solve(problem, "exact", rel_gap=0.05, node_limit=50_000).status == "optimal"
+
+
+def test_boxes_with_the_hints_of_other_rules_start_cold():
+    problem = random_problem(3, 3, min_rate=0.0, seed=2)
+    search = Watch(PRICES, problem, "energy_efficiency", rel_gap=1e-2).search
+    search.job.value = solve(problem, "fast").objective
+    search.plant(2.0)
+    search.advance(5, math.inf)
+    boxes = search.open_boxes()
+    search.restore(boxes._replace(hints=boxes.hints[:, :-9]))
+    assert search.bound() == boxes.bound.max() > search.target
+    while search.advance(math.inf, math.inf) != loop.EXHAUSTED:
+        assert search.counters["nodes"] < 20_000
+    assert search.counters["abandoned"] == -math.inf
 
 
 def test_too_many_sets_leave_the_network_to_cones():

@@ -6,7 +6,7 @@
               + sum over its antennas of max over u of (p[n] u^2 - t draw(u)),   or 0 if it sleeps
     user[k] = max over S, z and r of   c(S) r - (exp(r) - 1) z / g[k](S) + p[k] (z - 1) - fee(S)
     c(S)    = slope[k] - sum_{b in S} (p[fronthaul b] + t link_power[b])
-    fee(S)  = sum_{b in S} p[users of b]
+    fee(S)  = sum_{b in S} (p[users of b] + p[link k, b])
 
 The best r is log(c g / z), clipped. The maxima over u and z lie at the ends of their intervals.
 """
@@ -34,7 +34,7 @@ from cranopt._compile.lanes import (
 )
 from cranopt._support.arrays import Complexes, Floats
 from cranopt.bnb.prices.box import PriceBox
-from cranopt.bnb.prices.constraints import NETWORK, Constraints
+from cranopt.bnb.prices.constraints import NETWORK, Constraints, link_fee
 from cranopt.bnb.prices.sets import ABSENT, LEAST_GAIN, Sets, assemble, find_gains, place
 from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.formulation.objectives import LEAST, WEIGHTED_SUM, Ratio
@@ -136,7 +136,7 @@ def _set_slopes(ratio: Ratio, constraints: Constraints, prices: Floats, slope: F
             norm += share if ratio.utility == LEAST else ratio.weight[user] * math.log(share)
             weights += ratio.weight[user]
     norm = norm if ratio.utility == LEAST else math.exp(norm / weights)
-    for index in range(constraints.first_slope, constraints.size):
+    for index in range(constraints.first_slope, constraints.first_link):
         prices[index] /= norm
     for user in range(users):
         slope[user] = prices[constraints.slope[user]]
@@ -213,7 +213,7 @@ def _users_total(
                 charge, fee, broken = 0.0, 0.0, 1.0
                 if rrh != ABSENT:
                     charge = prices[constraints.fronthaul[rrh]] + target * ratio.link_power[rrh]
-                    fee = prices[constraints.users_of_rrh[rrh]]
+                    fee = link_fee(constraints, prices, user, rrh)
                     broken = -1.0 if box.links[user, rrh] == ON else 0.0
                 terms.by_slot[at], terms.by_slot[at + LANES] = -charge, fee
                 terms.by_slot[at + 2 * LANES] = broken

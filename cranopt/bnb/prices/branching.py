@@ -15,15 +15,23 @@ from cranopt.bnb.prices.mixture import Mixture, average, note_start
 from cranopt.bnb.prices.workspace import FIRST_USER, Pricing
 from cranopt.formulation.network import FREE, OFF
 
-_OVERSTATED_WEIGHT, _LINK_WEIGHT, _RRH_WEIGHT = 0.25, 1.8, 80.0
-# An RRH that is not mixed still scores as one of this variance.
-_LEAST_RRH_VARIANCE = 0.005
+_OVERSTATED_WEIGHT, _LINK_WEIGHT = 0.25, 1.35
+# A level's score grows as the root of its logarithmic width, and is plain at this one.
+_USUAL_WIDTH = 6.0
+# Each pair is without and with prices on the links, which make the RRHs wait for the levels.
+# An RRH that is not mixed still scores as one of the least variance.
+_RRH_WEIGHTS, _LEAST_RRH_VARIANCES = (80.0, 2.4), (0.005, 0.025)
 # In units: what a link costs under a count of links, and what anything costs at least.
 _COUNTED_LINK_COST, _LEAST_COST = 1.0, 1e-3
 _SCORE_PER_WIDTH = 1e-7
 # A level is cut at this share of its logarithmic width, and an amplitude no nearer to an end.
-_LEVEL_CUT, _AMPLITUDE_BORDER = 0.47, 0.2
+_LEVEL_CUTS, _AMPLITUDE_BORDER = (0.47, 0.37), 0.2
 _NARROWEST = 1e-9
+
+
+@inline
+def _has_link_prices(pricing: Pricing) -> int:
+    return int(pricing.constraints.first_link < pricing.constraints.size)
 
 
 @inline
@@ -56,8 +64,8 @@ def _link_score(pricing: Pricing, mixture: Mixture, user: int, rrh: int) -> floa
 def _rrh_score(pricing: Pricing, rrh: int, share: float) -> float:
     point, wake_power = pricing.point, pricing.network.ratio.wake_power[rrh]
     cost = point["target"] * wake_power + pricing.prices[pricing.constraints.awake]
-    variance = share * (1.0 - share) + _LEAST_RRH_VARIANCE
-    return _RRH_WEIGHT * variance * (cost + _LEAST_COST * point["unit"])  # type: ignore[no-any-return]
+    variance = share * (1.0 - share) + _LEAST_RRH_VARIANCES[_has_link_prices(pricing)]
+    return _RRH_WEIGHTS[_has_link_prices(pricing)] * variance * (cost + _LEAST_COST * point["unit"])  # type: ignore[no-any-return]
 
 
 @inline
@@ -79,10 +87,11 @@ def choose_split(pricing: Pricing, box: PriceBox, mixture: Mixture) -> tuple[flo
     best, split, error = 0.0, Split(NO_SPLIT, 0, 0.0, False), 0.0
     for user in range(users):
         width = math.log(box.level_high[user] / box.level_low[user])
-        score = _level_score(pricing, mixture, user) + _SCORE_PER_WIDTH * width * point["unit"]
+        score = _level_score(pricing, mixture, user)
         error += score
+        score = score * math.sqrt(width / _USUAL_WIDTH) + _SCORE_PER_WIDTH * width * point["unit"]
         if score > best and width > _NARROWEST:
-            at = box.level_low[user] * math.exp(_LEVEL_CUT * width)
+            at = box.level_low[user] * math.exp(_LEVEL_CUTS[_has_link_prices(pricing)] * width)
             best, split = score, Split(EDGE, users + user, at, False)
         for rrh in range(rrhs):
             if box.links[user, rrh] == FREE:

@@ -2,8 +2,9 @@
 
 The first ``quadratic`` prices belong to constraints on sum_k w[k]^H Q[i] w[k]: the users' levels,
 the antennas' power and the limits on power. Each Q[i] is a diagonal plus some terms a^H a. Then
-come the linear ones: fronthaul, users of an RRH, and RRHs awake. Last, a fair utility has a slope
-for each user. A constraint that cannot bind points at a spare place, whose price stays 0.
+come the linear ones: fronthaul, users of an RRH, and RRHs awake. A fair utility has a slope for
+each user. Last, each link may have a price for needing its RRH awake. A constraint that has no
+price points at a spare place, which stays 0.
 """
 
 from __future__ import annotations
@@ -12,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cranopt._compile.jit import inline
 from cranopt._compile.lanes import padded
 from cranopt._support.arrays import Bools, Complexes, Floats, Integers
-from cranopt.formulation.network import OFF, Network
+from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.formulation.objectives import WEIGHTED_SUM
 
 NETWORK = -1
+_FEW_LINKS, _MOST_LINK_PRICES = 2, 300
 
 
 class Constraints(NamedTuple):
@@ -33,6 +36,7 @@ class Constraints(NamedTuple):
     width: int
     quadratic: int
     first_slope: int
+    first_link: int
     rows: Complexes
     row_price: Integers
     row_real: Floats
@@ -44,6 +48,7 @@ class Constraints(NamedTuple):
     users_of_rrh: Integers
     awake: int
     slope: Integers
+    link: Integers
 
     @classmethod
     def of(cls, network: Network) -> Constraints:
@@ -71,10 +76,12 @@ class Constraints(NamedTuple):
         first_slope = len(budget)
         has_slope = (network.ratio.weight > 0.0) & (network.ratio.utility != WEIGHTED_SUM)
         slope = add(has_slope, np.zeros(users), np.full(users, NETWORK))
+        first_link = len(budget)
+        link = add(_priced_links(network).ravel(), np.ones(users * rrhs), np.tile(each, users))
 
         size = len(budget)
         width = padded(size + 1)
-        for places in (fronthaul, users_of_rrh, awake, slope):
+        for places in (fronthaul, users_of_rrh, awake, slope, link):
             places[places < 0] = size
         rows = np.ascontiguousarray(np.vstack((radio.channel, limits.rows)).T)
         in_lanes = np.pad(rows, ((0, 0), (0, padded(rows.shape[1]) - rows.shape[1])))
@@ -84,6 +91,7 @@ class Constraints(NamedTuple):
             width,
             quadratic,
             first_slope,
+            first_link,
             rows,
             np.concatenate((np.arange(users), users + antennas + of_limits)),
             in_lanes.real.flatten(),
@@ -95,7 +103,28 @@ class Constraints(NamedTuple):
             users_of_rrh,
             int(awake[0]),
             slope,
+            link.reshape(users, rrhs),
         )
+
+
+@inline
+def link_fee(constraints: Constraints, prices: Floats, user: int, rrh: int) -> float:
+    """Return what a link costs at any rate."""
+    return prices[constraints.users_of_rrh[rrh]] + prices[constraints.link[user, rrh]]  # type: ignore[no-any-return]
+
+
+def _priced_links(network: Network) -> Bools:
+    """Return [user, rrh]: the links with a price for x[k, b] <= awake[b].
+
+    These prices spare a search of each subset of the RRHs. They pay where the best designs have few
+    links, and so many subsets are about as good: with no minimum rates, or few links for a user.
+    """
+    counts, links = network.counts, network.links
+    may_sleep = (network.ratio.wake_power > 0.0) & ~(links == ON).any(axis=0)
+    priced: Bools = (links == FREE) & may_sleep
+    is_sparse = (network.min_rate == 0.0) | (counts.links_per_user <= _FEW_LINKS)
+    pays = is_sparse.mean() > 0.5 and counts.active_rrhs >= len(may_sleep) > _FEW_LINKS
+    return priced & (pays and np.count_nonzero(priced) <= _MOST_LINK_PRICES)
 
 
 def _diagonals(network: Network, width: int) -> Floats:

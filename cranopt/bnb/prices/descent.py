@@ -77,10 +77,10 @@ def _note_mixture(pricing: Pricing) -> None:
     for user in range(users):
         pricing.high_share[user], pricing.listed_count[user] = 0.0, 0
     for row in range(model.counts["rows"]):
-        user, choice = model.group[row] - FIRST_USER, pricing.choices[row]
-        if 0 <= user < users and model.weight[row] > 0.0:
+        user, choice = model.program.group[row] - FIRST_USER, pricing.choices[row]
+        if 0 <= user < users and model.program.weight[row] > 0.0:
             count = pricing.listed_count[user]
-            pricing.high_share[user] += min(1.0, model.weight[row]) * choice["is_high"]
+            pricing.high_share[user] += min(1.0, model.program.weight[row]) * choice["is_high"]
             is_repeated = count > 0 and pricing.listed[user, count - 1] == choice["set"]
             if count < MOST_SETS // 2 and not is_repeated:
                 pricing.listed[user, count], pricing.listed_count[user] = choice["set"], count + 1
@@ -92,7 +92,7 @@ def _take_step(pricing: Pricing, box: PriceBox, promised: float, state: Record) 
     point, prices, size, length = pricing.point, pricing.prices, pricing.constraints.size, 1.0
     while length > _SHORTEST:
         for index in range(size):
-            scale, step = pricing.scale[index], min(pricing.model.step[index], _LONGEST)
+            scale, step = pricing.model.scale[index], min(pricing.model.step[index], _LONGEST)
             least = _LEAST_PRICE * scale if scale > 0.0 else prices[index]
             pricing.trial[index] = max(prices[index] + length * scale * step, least)
         surplus = evaluate(pricing, box, pricing.trial, state)
@@ -140,8 +140,8 @@ def descend(pricing: Pricing, box: PriceBox, steps: int, state: Record) -> float
             build_model(pricing, box)
         else:
             add_users(pricing, box, False)
-        damping = point["damping"] * point["unit"]
-        promised = solve_step(pricing.model, damping, _STEP_TOLERANCE * point["tolerance"])
+        tolerance = _STEP_TOLERANCE * point["tolerance"]
+        promised = solve_step(pricing.model, point["damping"], point["unit"], tolerance)
         fall = _take_step(pricing, box, promised, state)
         point["has_moved"] = fall > 0.0
         if point["has_moved"]:

@@ -40,7 +40,7 @@ class Mixture(NamedTuple):
         shape = pricing.network.links.shape
         return cls._make(
             (
-                np.zeros(len(pricing.model.reference)),
+                np.zeros(len(pricing.model.program.reference)),
                 np.zeros(shape),
                 *np.zeros((5, shape[0])),
                 np.zeros(shape[0], np.int64),
@@ -55,7 +55,7 @@ class Mixture(NamedTuple):
 def _mean_level(pricing: Pricing, box: PriceBox, user: int, share: float) -> float:
     """Return the level that the mixture causes. Damping lets it exceed the one that is paid for."""
     low, high, model = box.level_low[user], box.level_high[user], pricing.model
-    unpaid = model.counts["damping"] * model.step[user] / pricing.scale[user]
+    unpaid = model.program.counts["damping"] * model.step[user] / pricing.model.scale[user]
     return min(high, max(low, low + share * (high - low) + max(0.0, unpaid)))  # type: ignore[no-any-return]
 
 
@@ -66,19 +66,21 @@ def average(pricing: Pricing, box: PriceBox, mixture: Mixture) -> None:
     for group in range(len(mixture.high)):
         mixture.high[group] = 0.0
     for row in range(model.counts["rows"]):
-        mixture.high[model.group[row]] += model.weight[row] * pricing.choices[row]["is_high"]
+        mixture.high[model.program.group[row]] += (
+            model.program.weight[row] * pricing.choices[row]["is_high"]
+        )
     for user in range(users):
         mixture.rate[user] = mixture.signal[user] = mixture.value[user] = 0.0
         mixture.level[user] = _mean_level(pricing, box, user, mixture.high[FIRST_USER + user])
         mixture.at_level[user] = -math.inf
-        mixture.heaviest[user] = model.reference[FIRST_USER + user]
+        mixture.heaviest[user] = model.program.reference[FIRST_USER + user]
         for rrh in range(rrhs):
             mixture.links[user, rrh] = 0.0
     for row in range(model.counts["rows"]):
         user, choice, weight = (
-            model.group[row] - FIRST_USER,
+            model.program.group[row] - FIRST_USER,
             pricing.choices[row],
-            model.weight[row],
+            model.program.weight[row],
         )
         if not 0 <= user < users:
             continue
@@ -93,7 +95,7 @@ def average(pricing: Pricing, box: PriceBox, mixture: Mixture) -> None:
             mixture.value[user] += weight * (
                 slope * choice["rate"] - choice["signal"] / gain - choice["fee"]
             )
-            if weight > model.weight[mixture.heaviest[user]]:
+            if weight > model.program.weight[mixture.heaviest[user]]:
                 mixture.heaviest[user] = row
             for slot in range(sets.sizes["slots"]):
                 if sets.members[choice["set"]] >> slot & 1:

@@ -1,24 +1,25 @@
 """The model of the bound around the prices p: a row for each choice that is nearly the best.
 
 A user's rows are sets at an end of its level, an antenna's are the ends of its amplitude, and an
-undecided RRH sleeps or wakes. The Hessian is that of the users' best rows. A step d moves price i
-by ``scale[i] d[i]``.
+undecided RRH sleeps or wakes. The Hessian is that of the users' best rows.
 """
 
 from __future__ import annotations
 
 from cranopt._compile.jit import inline, kernel
+from cranopt.bnb.prices.active_set import BOUNDS, DENSE
 from cranopt.bnb.prices.bound import antenna_term, may_sleep
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.constraints import NETWORK
-from cranopt.bnb.prices.step import BOUNDS, DENSE, clear, new_row
+from cranopt.bnb.prices.step import new_row
 from cranopt.bnb.prices.user_rows import add_users
+from cranopt.bnb.prices.vectors import clear
 from cranopt.bnb.prices.workspace import FIRST_USER, LINEAR, Pricing
-from cranopt.formulation.network import OFF
+from cranopt.formulation.network import FREE, OFF, ON
 from cranopt.formulation.objectives import LEAST
 
 # In units: the part of a price's scale that does not depend on it, times what the price is paid on.
-_LEVEL_SCALE, _ANTENNA_SCALE, _BUDGET_SCALE = 0.5, 0.03, 0.3
+_LEVEL_SCALE, _ANTENNA_SCALE, _BUDGET_SCALE = 0.85, 0.03, 0.5
 # The bound curves ever more as such a price falls, so one step takes at most this share of it.
 _LARGEST_FALL = 0.9
 _TINY = 1e-12
@@ -31,7 +32,7 @@ def _add_rrh(pricing: Pricing, box: PriceBox, rrh: int) -> None:
         pricing.network,
         pricing.constraints,
         pricing.model,
-        pricing.scale,
+        pricing.model.scale,
     )
     (users, antennas), start = network.radio.channel.shape, network.radio.antenna_start
     target, group = pricing.point["target"], FIRST_USER + users + antennas + rrh
@@ -57,7 +58,7 @@ def _add_rrh(pricing: Pricing, box: PriceBox, rrh: int) -> None:
             end = int((is_high == 0) == (high > low)) if undecided else is_high
             value = high if end else low
             if undecided:
-                model.value[row] += value - max(low, high)
+                model.program.value[row] += value - max(low, high)
             else:
                 pricing.choices[model.counts["rows"]]["is_high"] = is_high == 1
                 at = new_row(model, FIRST_USER + price, value, price)
@@ -67,19 +68,23 @@ def _add_rrh(pricing: Pricing, box: PriceBox, rrh: int) -> None:
 @inline
 def _set_scales(pricing: Pricing, box: PriceBox) -> None:
     """Let a large price move by a share of itself, and a small one by a share of the unit."""
-    constraints, users, unit = pricing.constraints, len(box.rate_low), pricing.point["unit"]
+    constraints, model, unit = pricing.constraints, pricing.model, pricing.point["unit"]
+    users = len(box.rate_low)
     for index in range(constraints.size):
+        price, owner, share = pricing.prices[index], constraints.owner[index], _LARGEST_FALL
         if index < users:
             least = _LEVEL_SCALE * unit / (box.level_high[index] - 1.0 + _TINY)
         elif index < users + len(box.amplitude_high):
             least = _ANTENNA_SCALE * unit / box.amplitude_high[index - users] ** 2
-        elif index < constraints.first_slope:
-            least = _BUDGET_SCALE * unit / max(constraints.budget[index], _TINY)
-        else:
+        elif constraints.first_slope <= index < constraints.first_link:
             least = 0.0
-        owner = constraints.owner[index]
-        is_asleep = owner != NETWORK and box.rrhs[owner] == OFF
-        pricing.scale[index] = 0.0 if is_asleep else pricing.prices[index] + least
+        else:
+            least = _BUDGET_SCALE * unit / max(constraints.budget[index], _TINY)
+            share = _LARGEST_FALL if index < constraints.quadratic else 1.0
+        state = FREE if owner == NETWORK else box.rrhs[owner]
+        is_idle = state == OFF or (state == ON and index >= constraints.first_link)
+        model.scale[index] = 0.0 if is_idle else price + least
+        model.fall[index] = share * price / (price + least)
 
 
 @inline
@@ -107,8 +112,7 @@ def _add_slope_curvature(pricing: Pricing) -> None:
 @kernel
 def build_model(pricing: Pricing, box: PriceBox) -> None:
     """Model the bound around ``prices``, at which the last evaluation must have been made."""
-    constraints, model, scale = pricing.constraints, pricing.model, pricing.scale
-    width, hessian = constraints.width, model.hessian
+    constraints, model = pricing.constraints, pricing.model
     for row in range(len(pricing.matrix)):
         for column in range(row + 1):
             pricing.matrix[row, column] = pricing.terms.matrix[row, column]
@@ -118,22 +122,12 @@ def build_model(pricing: Pricing, box: PriceBox) -> None:
     linear = new_row(model, LINEAR, 0.0, DENSE)
     for price in range(constraints.size):
         if constraints.owner[price] == NETWORK:
-            model.gradient[linear + price] = constraints.budget[price] * scale[price]
-        if scale[price] > 0.0:
-            is_linear = constraints.quadratic <= price < constraints.first_slope
-            fall = (1.0 if is_linear else _LARGEST_FALL) * pricing.prices[price] / scale[price]
-            at = new_row(model, BOUNDS, -fall * pricing.point["unit"], price)
-            model.gradient[at + price] = -pricing.point["unit"]
+            model.gradient[linear + price] = constraints.budget[price] * model.scale[price]
     for rrh in range(len(box.rrhs)):
         if box.rrhs[rrh] != OFF:
             _add_rrh(pricing, box, rrh)
-    clear(hessian, 0, width * width)
+    for price in range(model.curved):
+        clear(model.hessian, price * model.width, model.curved)
     add_users(pricing, box, True)
-    if constraints.first_slope < constraints.size:
+    if constraints.first_slope < constraints.first_link:
         _add_slope_curvature(pricing)
-    for row in range(constraints.size):
-        for column in range(row + 1):
-            entry = hessian[row * width + column] * scale[row] * scale[column]
-            hessian[row * width + column] = hessian[column * width + row] = entry
-        for column in range(constraints.size, width):
-            hessian[row * width + column] = 0.0

@@ -26,7 +26,7 @@ from cranopt.bnb.rules import DISCARD, SPLIT, Node, note_split, prepare
 from cranopt.bnb.store import Store
 from cranopt.formulation.blocks import Extent
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import Network
+from cranopt.formulation.network import FREE, Network
 from cranopt.model.support import EVERYTHING
 
 _NO_PROGRAM = Extent(0, 0, 0, 0, 0, 0)
@@ -34,12 +34,14 @@ _NO_PROGRAM = Extent(0, 0, 0, 0, 0, 0)
 _MOST_STEP_WORK, _WORK_PER_CUBE = 1e8, 4.0
 # The starts, in the order in which they are tried.
 _RESCALED, _INHERITED, _COLD = range(3)
-_RESCALING_EXPONENT = 0.7
+_RESCALING_EXPONENT = 0.8
 # A cold start, in units: of a level's price times its mean, and of any other times its budget.
 _COLD_LEVEL, _COLD_OTHER, _COLD_HIGH_SHARE = 0.5, 0.1, 0.1
-_UNIT_PER_USER, _FIRST_DAMPING = 0.3, 0.3
+_UNIT_PER_USER = 0.3
+# A box's first damping, at a gap of 1. It falls with this power of the gap, down to the last gap.
+_FIRST_DAMPING, _DAMPING_EXPONENT, _NARROWEST_GAP = 4.0, 0.6, 1e-3
 # The tolerance is this share of a box's gap, where a gap counts up to the second.
-_TOLERANCE_SHARE, _WIDEST_GAP = 0.3, 0.3
+_TOLERANCE_SHARE, _WIDEST_GAP = 0.45, 0.3
 _STEPS, _MOST_ROUNDS, _COLD_ROUNDS = 12, 12, 6
 # A box is split once its score is this share of the last step's gain, and of the tolerance.
 _SCORE_PER_GAIN, _SCORE_PER_TOLERANCE, _ROUNDS_FOR_A_SCORE = 0.2, 0.1, 3
@@ -137,6 +139,15 @@ def _inherit(pricing: Pricing, box: PriceBox, hints: Floats, exponent: float) ->
 
 
 @inline
+def _free_links(pricing: Pricing, box: PriceBox) -> None:
+    """Drop the prices of the links whose RRH is decided, since they could only raise U."""
+    constraints = pricing.constraints
+    for index in range(constraints.first_link, constraints.size):
+        if box.rrhs[constraints.owner[index]] != FREE:
+            pricing.prices[index] = 0.0
+
+
+@inline
 def _leave_hints(pricing: Pricing, box: PriceBox, hints: Floats) -> None:
     size, users = pricing.constraints.size, len(box.rate_low)
     for index in range(size):
@@ -164,7 +175,8 @@ def _improve(
 ) -> tuple[float, Split]:
     """Move the prices until a split promises more than another step. Return its score, and it."""
     pricing, point, split = rules.pricing, rules.pricing.point, Split(NO_SPLIT, 0, 0.0, False)
-    point["damping"], point["has_moved"] = _FIRST_DAMPING, True
+    gap = min(max(_NARROWEST_GAP, state["bound"] / state["incumbent"] - 1.0), 1.0)
+    point["damping"], point["has_moved"] = _FIRST_DAMPING * gap**_DAMPING_EXPONENT, True
     score = 0.0
     for user in range(len(box.rate_low)):
         pricing.listed_count[user] = 0
@@ -197,6 +209,7 @@ def _prepare(rules: PriceRules, node: Node) -> int:
             _start_cold(pricing, box)
         else:
             _inherit(pricing, box, node.hints, _RESCALING_EXPONENT if start == _RESCALED else 0.0)
+        _free_links(pricing, box)
         point["surplus"] = evaluate(pricing, box, pricing.prices, state)
         if point["surplus"] < math.inf:
             score, split = _improve(rules, box, _COLD_ROUNDS if start == _COLD else 1, state)

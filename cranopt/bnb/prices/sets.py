@@ -10,6 +10,7 @@ lane is one user, whose usable RRHs fill its slots; a set is a set of slots.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -86,13 +87,17 @@ def set_count(slots: int, most_links: int) -> int:
 
 def walk_work(network: Network) -> float:
     """Return about how many operations the gains of the first box take; inf past the bit masks."""
-    slots, most_links, per_slot = dimensions(network)
+    return _walk_work(len(network.min_rate), *dimensions(network))
+
+
+@lru_cache
+def _walk_work(users: int, slots: int, most_links: int, per_slot: int) -> float:
     if slots > _MOST_SLOTS:
         return math.inf
     entries = sum(
         set_count(slot, most_links - 1) * ((slots - slot) * per_slot) ** 2 for slot in range(slots)
     )
-    return _work(padded(len(network.min_rate)), entries * per_slot, set_count(slots, most_links))
+    return _work(padded(users), entries * per_slot, set_count(slots, most_links))
 
 
 @inline
@@ -154,7 +159,7 @@ def assemble(constraints: Constraints, prices: Floats, rounding: float, matrix: 
                 entry += scaled * rows[other, row]
             matrix[antenna, other] = entry
         diagonal = spread(0.0)
-        for at in range(0, constraints.width, LANES):
+        for at in range(0, constraints.quadratic, LANES):
             diagonal += load(prices, at) * load(
                 constraints.diagonal, antenna * constraints.width + at
             )

@@ -6,10 +6,13 @@ import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._compile.lanes import LANES, load, padded, store
+from cranopt.bnb.prices.active_set import DENSE
 from cranopt.bnb.prices.beams import add_curvature, find_beam, find_usage, list_antennas
 from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.constraints import link_fee
 from cranopt.bnb.prices.sets import place
-from cranopt.bnb.prices.step import DENSE, add, clear, new_row
+from cranopt.bnb.prices.step import new_row
+from cranopt.bnb.prices.vectors import add, clear
 from cranopt.bnb.prices.workspace import FIRST_USER, MOST_SETS, Pricing
 from cranopt.formulation.objectives import LEAST
 
@@ -40,7 +43,7 @@ def _slope_gradient(pricing: Pricing, user: int, index: int) -> tuple[float, flo
     """Set ``vector`` to the gradient of c(S). Return c(S) and fee(S)."""
     constraints, sets, ratio = pricing.constraints, pricing.sets, pricing.network.ratio
     prices, vector = pricing.prices, pricing.vector
-    clear(vector, 0, constraints.width)
+    clear(vector, 0, padded(constraints.first_link))
     slope, fee, charge = ratio.weight[user], 0.0, 0.0
     if constraints.slope[user] < constraints.size:
         slope, weights = prices[constraints.slope[user]], 0.0
@@ -56,7 +59,7 @@ def _slope_gradient(pricing: Pricing, user: int, index: int) -> tuple[float, flo
             rrh = sets.rrh[user, slot]
             slope -= prices[constraints.fronthaul[rrh]]
             fee, charge = (
-                fee + prices[constraints.users_of_rrh[rrh]],
+                fee + link_fee(constraints, prices, user, rrh),
                 charge + ratio.link_power[rrh],
             )
             vector[constraints.fronthaul[rrh]] = -1.0
@@ -88,21 +91,22 @@ def add_set(
         choice["slope"], choice["gain"], choice["fee"], choice["signal"] = slope, gain, fee, signal
         value = slope * rate - signal / gain - fee + pricing.prices[user] * (level - 1.0)
         at = new_row(model, FIRST_USER + user, value, DENSE)
-        for lane in range(0, width, LANES):
+        for lane in range(0, model.curved, LANES):
             gradient = rate * load(vector, lane) - signal * load(beam.usage, lane)
-            store(model.gradient, at + lane, gradient * load(pricing.scale, lane))
-        model.gradient[at + user] += (level - 1.0) * pricing.scale[user]
+            store(model.gradient, at + lane, gradient * load(model.scale, lane))
+        model.gradient[at + user] += (level - 1.0) * model.scale[user]
         for slot in range(sets.sizes["slots"]):
             if sets.members[index] >> slot & 1:
-                price = constraints.users_of_rrh[sets.rrh[user, slot]]
-                model.gradient[at + price] = -pricing.scale[price]
+                rrh = sets.rrh[user, slot]
+                for price in (constraints.users_of_rrh[rrh], constraints.link[user, rrh]):
+                    model.gradient[at + price] = -model.scale[price]
     pricing.point["work"] += _WORK_PER_SET + count * (2.0 * count * count + 8.0 * span)
     if mean_signal > 0.0:
         add_curvature(constraints, user, count, mean_signal, beam, model.hessian)
         pricing.point["work"] += count * span * (count + 0.5 * span)
     if interior > 0.0:
         add(vector, 0, -slope * gain, beam.usage, 0, span)
-        for price in range(constraints.size):
+        for price in range(model.curved):
             if vector[price] != 0.0:
                 add(
                     model.hessian,

@@ -8,11 +8,12 @@ import numpy as np
 
 from cranopt._compile.lanes import aligned_zeros
 from cranopt._support.arrays import Complexes, Floats, Integers, Record, new_record
+from cranopt.bnb.prices.active_set import BOUNDS
 from cranopt.bnb.prices.beams import Beam
 from cranopt.bnb.prices.bound import Terms
 from cranopt.bnb.prices.constraints import Constraints
 from cranopt.bnb.prices.sets import Sets
-from cranopt.bnb.prices.step import BOUNDS, Model
+from cranopt.bnb.prices.step import Model
 from cranopt.formulation.network import Network
 
 # The groups after BOUNDS: the terms that are linear, and then the users, the antennas and the RRHs.
@@ -64,7 +65,6 @@ class Pricing(NamedTuple):
     point: Record
     prices: Floats
     trial: Floats
-    scale: Floats
     matrix: Complexes
     choices: Record
     listed: Integers
@@ -79,7 +79,7 @@ class Pricing(NamedTuple):
         constraints = Constraints.of(network)
         sets = Sets.allocate(network, constraints)
         (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
-        rows = 2 + constraints.size + 2 * (users * MOST_SETS + antennas) + 3 * rrhs
+        rows = 2 + 2 * (users * MOST_SETS + antennas) + 3 * rrhs
         groups, width = FIRST_USER + users + antennas + rrhs, constraints.width
         return cls(
             network,
@@ -87,9 +87,8 @@ class Pricing(NamedTuple):
             sets,
             Terms.allocate(network, sets),
             Beam.allocate(constraints, sets),
-            Model.allocate(constraints.size, width, rows, groups),
+            Model.allocate(constraints.size, constraints.first_link, rows, groups),
             new_record(_POINT),
-            aligned_zeros(width),
             aligned_zeros(width),
             aligned_zeros(width),
             np.zeros((antennas, antennas), np.complex128),
