@@ -90,8 +90,9 @@ class Store(NamedTuple):
 
     def highest_bound(self) -> float:
         """Return the largest bound of any box, or -inf."""
-        slots = np.append(self.stack[: self.used["stack"]], self.heap[: min(1, self.used["heap"])])
-        return float(self.bound[slots].max(initial=-math.inf))
+        in_heap = float(self.bound[self.heap[0]]) if self.used["heap"] else -math.inf
+        dived = self.used["stack"]
+        return float(self.bound[self.stack[:dived]].max(initial=in_heap)) if dived else in_heap
 
 
 @kernel

@@ -11,8 +11,11 @@ be the root of user k's SINR target. The two targets give |c h[1] w[2]| (a[1] a[
 d (1 + a[2]), while the noise alone asks for |c h[1] w[2]| + d >= a[2].
 """
 
+import math
+
 import numpy as np
 
+from cranopt.formulation.job import Job
 from cranopt.formulation.network import OFF, Network
 from cranopt.model.result import Cause, Reason
 from cranopt.model.support import EVERYTHING
@@ -22,6 +25,19 @@ SUPPORT = EVERYTHING
 _ROUNDING = 1e-12
 # exp of a larger rate overflows; a smaller target only weakens the test.
 _LARGEST_RATE = 300.0
+
+
+def refute(job: Job, *, proves: bool) -> bool:
+    """Return whether a job that has no design cannot have one, and give it the reason."""
+    if job.design is not None or not SUPPORT.covers(job.problem, job.objective):
+        return False
+    if (reason := inseparable_users(job.network)) is None:
+        return False
+    job.reason = reason
+    if proves:
+        job.tighten(-math.inf)
+        job.report(0)
+    return True
 
 
 def inseparable_users(network: Network) -> Reason | None:

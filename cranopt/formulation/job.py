@@ -4,13 +4,14 @@ import copy
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from cranopt._compile.waiting import Clock, clock
 from cranopt.conic.backend import Backend, Solution, SolveStatus, as_vector
+from cranopt.conic.native.backend import NativeBackend, solve_whole
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.network import Network
@@ -72,6 +73,21 @@ class Job:
         """The ratio that a design must exceed to matter, given the best one and the gap."""
         return max(0.0, self.value) * (1.0 + self.rel_gap) * (1.0 - 4.0 * _BOUND_ROUNDING)
 
+    def aside(self, network: Network) -> "Job":
+        """Return a job with the same clock, which has no design and reports to nobody."""
+        return replace(
+            self,
+            network=network,
+            callback=None,
+            initial=None,
+            keeps_history=False,
+            memory=None,
+            design=None,
+            value=-math.inf,
+            _steps=[],
+            _extras=[],
+        )
+
     def admit(self, design: Design) -> bool:
         """Keep a design if it meets the exact limits and is the best so far."""
         report = check(self.problem, design, objective=self.objective, tolerance=0.0)
@@ -108,13 +124,15 @@ class Job:
     def solve_program(
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
     ) -> Solution:
-        """Call the back end, trusting it with nothing. Missing vectors come back as NaN."""
+        """Call the back end, trusting another with nothing. Missing vectors come back as NaN."""
         rows, columns = program.shape
         if self.owns_backend:
             self.backend.time_limit = max(1e-3, self.time_limit - self.seconds)  # type: ignore[attr-defined]
         else:
             program = copy.deepcopy(program)
         try:
+            if self.owns_backend and type(self.backend) is NativeBackend:
+                return solve_whole(self.backend, program, cutoff, start)
             answer = self.backend.solve(program, cutoff, start)
             self._stopped |= answer.status == SolveStatus.INTERRUPTED
             primal, dual = as_vector(answer.primal, columns), as_vector(answer.dual, rows)

@@ -139,7 +139,7 @@ def carry_out(
         dispatch.ahead.reset(plan)
 
     if job.design is None and job.reason is None and not method.proves:
-        _look_for_inseparable_users(job)
+        separation.refute(job, proves=False)
     last = job.progress(0)
     if job.design is None:
         status = Status.INFEASIBLE if job.is_closed() else Status.UNKNOWN
@@ -182,9 +182,6 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
         job.reason = diagnosis.simple_infeasibility(
             network, problem.rate_unit, nats_per_rate(problem)
         )
-    # A method that cannot prove looks only once it has failed, which keeps its solves short.
-    if job.reason is None and proves:
-        _look_for_inseparable_users(job)
     # Only a method that proves may say "infeasible", which a bound of -inf means.
     floor = -math.inf if proves else 0.0
     if job.reason is not None:
@@ -199,11 +196,6 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
             )
         if wanted and max_min.SUPPORT.covers(problem, objective) and not job.is_closed():
             max_min.bound_least_rate(job, proves=proves)
-
-
-def _look_for_inseparable_users(job: Job) -> None:
-    if separation.SUPPORT.covers(job.problem, job.objective):
-        job.reason = separation.inseparable_users(job.network)
 
 
 def _cause(job: Job, status: Status, termination: Termination) -> Cause:

@@ -18,13 +18,11 @@ from cranopt.local.fast.method import search_links
 from cranopt.model.result import Termination
 from cranopt.options.exact import AutoOptions, ExactOptions
 from cranopt.options.fast import FastOptions
-from cranopt.solving.proof import Part, parts_of_proof, prove
+from cranopt.solving.proof import Part, first_effort, parts_of_proof, prove
 from cranopt.solving.rivals import try_rivals
 
 # Estimated operations: about two seconds on one core.
 _AUTO_PROOF_WORK = 1e10
-# With so few links the proof is very short, and a full search would take much of its time.
-_TINY_LINKS, _TINY_EFFORT = 12, 0.4
 
 
 def _fast(job: Job, options: FastOptions) -> Termination:
@@ -37,8 +35,7 @@ def _refuse_huge_proofs(network: Network) -> None:
 
 
 def _exact(job: Job, options: ExactOptions) -> Termination:
-    share = _TINY_EFFORT if job.network.links.size <= _TINY_LINKS else 1.0
-    return prove(job, options, math.inf, share * options.effort)
+    return prove(job, options, math.inf, first_effort(job.network) * options.effort)
 
 
 def _auto(job: Job, options: AutoOptions) -> Termination:

@@ -14,16 +14,18 @@ from cranopt.bnb.interference_channel.pairs import is_paired
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.bnb.portfolio import Designer, Entrant
 from cranopt.bnb.prices.rules import Prices
+from cranopt.bounds.separation import refute
 from cranopt.conic.native import NativeBackend
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import FREE
+from cranopt.formulation.network import FREE, Network
 from cranopt.local.fast.method import Refiner, search_budget, search_links
 from cranopt.model.result import Cause, Termination
 from cranopt.options.exact import ExactOptions
 
 _MOST_EFFORT = 1000.0
-# Up to this many links, cones nearly always finish within the longer of these estimated operations.
-_FEW_LINKS, _LONG_DELAY, _SHORT_DELAY = 12, 2e9, 1e8
+# Up to this many links a proof is very short: cones nearly always finish within the longer of these
+# estimated operations, and `exact` gives `fast` at most this share of its effort.
+_FEW_LINKS, _LONG_DELAY, _SHORT_DELAY, _FEW_LINKS_EFFORT = 12, 2e9, 1e8, 0.4
 # The cone search dives, so its bound hides its progress. Up to this many free links it gets as much
 # work as the price search, and beyond, a share that falls with this power of the links.
 _EVEN_LINKS, _SHARE_EXPONENT = 15, 5
@@ -43,14 +45,26 @@ class Part(StrEnum):
     PAIRS = "interference channel"
 
 
+def first_effort(network: Network) -> float:
+    """Return the share of its effort that `fast` is worth before a proof with no budget."""
+    links = network.links.size
+    return 1.0 if links > _FEW_LINKS else _FEW_LINKS_EFFORT * links / _FEW_LINKS
+
+
 def prove(job: Job, options: ExactOptions, work_limit: float, effort: float) -> Termination:
     """Run `fast` with this effort, and then branch and bound within these operations."""
+    # On a tiny network, `fast` nearly always finds a design and so spares this test.
+    is_tiny = job.network.links.size <= _FEW_LINKS
+    if not is_tiny and refute(job, proves=True):
+        return Termination.CONVERGED
     entrants = _entrants(job, options.memory_limit)
     checkpoint = None
     if options.checkpoint is not None:
         names = [entrant.rules.name for entrant in entrants]
         checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, names, job)
     termination = search_links(job, effort) if effort > 0.0 else Termination.CONVERGED
+    if is_tiny and refute(job, proves=True):
+        return Termination.CONVERGED
     if termination != Termination.CONVERGED or job.is_closed():
         return termination
     if _is_too_large(job, entrants, work_limit):
@@ -79,7 +93,8 @@ def parts_of_proof(job: Job, work_limit: float, effort: float) -> list[Part]:
 
 
 def _is_too_large(job: Job, entrants: list[Entrant], work_limit: float) -> bool:
-    return isinstance(entrants[0].rules, Exact) and extent_of(job.network).solve_work() > work_limit
+    is_limited = work_limit < math.inf and isinstance(entrants[0].rules, Exact)
+    return is_limited and extent_of(job.network).solve_work() > work_limit
 
 
 def _entrants(job: Job, memory_limit: float) -> list[Entrant]:

@@ -1,8 +1,5 @@
 """The simple designs that a user would compare the default method with."""
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 
 from cranopt.formulation.job import Job
@@ -19,22 +16,15 @@ def try_rivals(job: Job, effort: float) -> None:
     """Offer the job the designs of regularised zero forcing, and of `fast` with all links."""
     network, allowed = job.network, job.network.links != OFF
     is_small = np.count_nonzero(allowed) <= _MOST_CLUSTERED_LINKS
-    aside = _aside(job, network)
+    aside = job.aside(network)
     regularized_zf(aside, PrecoderOptions(cluster_size="best" if is_small else None))
     found = [aside.design]
     if FREE in network.links and _admits_all_links(network) and not job.stop_reason():
-        aside = _aside(job, network._replace(links=allowed * np.int8(ON)))
+        aside = job.aside(network._replace(links=allowed * np.int8(ON)))
         search_links(aside, effort)
         found.append(aside.design)
     if sum(job.admit(design) for design in found if design is not None):
         job.report(job.nodes)
-
-
-def _aside(job: Job, network: Network) -> Job:
-    """Return a job with the same clock, which has no design and reports to nobody."""
-    quiet: dict[str, Any] = {"callback": None, "keeps_history": False, "_steps": [], "_extras": []}
-    fresh: dict[str, Any] = {"initial": None, "memory": None, "design": None, "value": -np.inf}
-    return dataclasses.replace(job, network=network, **quiet, **fresh)
 
 
 def _admits_all_links(network: Network) -> bool:

@@ -2,6 +2,7 @@
 
 from cranopt.bnb.dbrb.rules import Dbrb
 from cranopt.bnb.driver import branch_and_bound
+from cranopt.bounds.separation import refute
 from cranopt.formulation.blocks import refuse_huge_programs
 from cranopt.formulation.job import Job
 from cranopt.formulation.method import Method
@@ -14,6 +15,8 @@ SUPPORT = Support(BASIC | ESTIMATION | _TAUGHT, declines=FAIRNESS | (LIMITS - _T
 
 
 def _run(job: Job, options: DbrbOptions) -> Termination:
+    if refute(job, proves=True):
+        return Termination.CONVERGED
     return branch_and_bound(job, Dbrb(options), memory_limit=options.memory_limit)
 
 

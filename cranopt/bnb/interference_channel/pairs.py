@@ -18,6 +18,8 @@ _MOST_USERS = 1000
 def is_paired(network: Network) -> bool:
     """Return whether each user and each RRH has at most one link, with one antenna."""
     usable = network.links != OFF
+    if np.count_nonzero(usable) > len(usable):
+        return False
     antennas = np.diff(network.radio.antenna_start)
     return bool(
         len(usable) <= _MOST_USERS

@@ -79,20 +79,27 @@ class NativeBackend:
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
     ) -> Solution:
         """Solve ``program``; see `Backend.solve`."""
-        began, program = time.perf_counter(), snapshot(program)
-        rows, columns = program.shape
-        guess = None
-        if start is not None and start.status == SolveStatus.SOLVED:
-            guess = as_vector(start.primal, columns), as_vector(start.dual, rows)
-        tolerance = float(self.tolerance)
-        goal = Goal(float(cutoff), 0.0, tolerance, tolerance, int(self.max_iterations))
-        run = _Run(goal, began, began + self.time_limit)
-        if program.used["blocks"] <= 1:
-            return _solve_undeclared(program, run._replace(pairs=opposite_rows(program)), guess)
-        answer = _solve(program, run, guess)
-        if run.has_stalled(answer) and (pairs := opposite_rows(program)).size:
-            return _solve(program, run._replace(pairs=pairs), None)
-        return answer
+        return solve_whole(self, snapshot(program), cutoff, start)
+
+
+def solve_whole(
+    backend: NativeBackend, program: ConeProgram, cutoff: float, start: Solution | None
+) -> Solution:
+    """Solve a program that is known to be whole, and that no other thread changes."""
+    began, (rows, columns) = time.perf_counter(), program.shape
+    guess = None
+    if start is not None and start.status == SolveStatus.SOLVED:
+        guess = as_vector(start.primal, columns), as_vector(start.dual, rows)
+    tolerance = float(backend.tolerance)
+    goal = Goal(float(cutoff), 0.0, tolerance, tolerance, int(backend.max_iterations))
+    run = _Run(goal, began, began + backend.time_limit)
+    if program.used["blocks"] <= 1:
+        program = snapshot(program)
+        return _solve_undeclared(program, run._replace(pairs=opposite_rows(program)), guess)
+    answer = _solve(program, run, guess)
+    if run.has_stalled(answer) and (pairs := opposite_rows(program := snapshot(program))).size:
+        return _solve(program, run._replace(pairs=pairs), None)
+    return answer
 
 
 class _Run(NamedTuple):
@@ -141,8 +148,9 @@ def _solve(program: ConeProgram, run: _Run, guess: _Guess) -> Solution:
         warm = _solve_from(program, run, *guess, _WARM_GAP)
         if warm.status not in _UNFINISHED or time.perf_counter() >= run.deadline:
             return warm
-    middle = 0.5 * (program.lower_limit + program.upper_limit)
-    return _solve_from(program, run, middle, np.zeros(len(program.offset)), 1.0)
+    rows, columns = program.shape
+    middle = 0.5 * (program.lower_limit[:columns] + program.upper_limit[:columns])
+    return _solve_from(program, run, middle, np.zeros(rows), 1.0)
 
 
 def _solve_from(

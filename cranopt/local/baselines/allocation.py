@@ -94,13 +94,15 @@ class Allocation:
         signal, disturbance = self.own * power, 1.0 + self.cross @ power
         relative = np.eye(len(power)) - self.cross * power / disturbance[:, None]
         shares = self.power_rows * power / (self.power_rows @ power)[:, None]
-        return np.block(
-            [
-                [(signal / (signal + disturbance))[:, None] * relative, -np.eye(len(power))],
-                [-shares, np.zeros_like(shares)],
-                [np.zeros_like(self.load_rows), -self.load_rows],
-            ]
+        streams, first_load = len(power), len(power) + len(shares)
+        slopes = np.zeros((first_load + len(self.load_rows), len(x)))
+        slopes[:streams, :streams] = (signal / (signal + disturbance))[:, None] * relative
+        slopes[streams:first_load, :streams] = -shares
+        slopes[:streams, streams:], slopes[first_load:, streams:] = (
+            -np.eye(streams),
+            -self.load_rows,
         )
+        return slopes
 
     def least_powers(self, rates: Floats) -> Floats | None:
         """Return the powers that just reach these rates, if any do."""

@@ -24,8 +24,9 @@ class Rows(NamedTuple):
 
 def each(columns: ArrayLike, factors: ArrayLike = 1.0, constants: ArrayLike = 0.0) -> Rows:
     """Return a row ``constant + factor x[column]`` for each column."""
-    where, factor, constant = map(np.ravel, np.broadcast_arrays(columns, factors, constants))
-    return Rows(where[:, None], factor[:, None], constant)
+    where = np.asarray(columns)
+    factor, constant = np.full(where.shape, factors), np.full(where.shape, constants)
+    return Rows(where.reshape(-1, 1), factor.reshape(-1, 1), constant.ravel())
 
 
 class BeamProgram:
@@ -77,7 +78,7 @@ class BeamProgram:
     def _through(self, channel: Complexes, streams: Integers) -> tuple[Rows, Rows]:
         columns = self.beam[streams].reshape(len(streams), 2 * len(channel))
         real, imaginary = (
-            Rows(columns, np.broadcast_to(part.view(float), columns.shape), np.zeros(len(streams)))
+            Rows(columns, np.full(columns.shape, part.view(float)), np.zeros(len(streams)))
             for part in (channel.conj(), 1j * channel.conj())
         )
         return real, imaginary
