@@ -9,8 +9,8 @@ ROUNDS = 3
 # The method, RRHs, users, fronthaul capacity and draws.
 JOBS = [
     ("fast", 3, 4, 10, 100),
-    ("auto", 3, 4, 10, 30),
-    ("exact", 3, 4, 20, 30),
+    ("auto", 3, 4, 10, 100),
+    ("exact", 3, 4, 20, 100),
     ("exact", 2, 3, 10, 60),
     ("fast", 7, 14, 40, 6),
     ("l0", 3, 4, 10, 10),

@@ -63,7 +63,7 @@ def test_the_boxes_of_a_large_networks_design_close_in_on_it(rrhs, users, candid
     [
         ("energy_efficiency", {}),
         ("energy_efficiency", {"min_rate": 0.0, "max_rate": 4.0, "max_active_rrhs": 1}),
-        ("energy_efficiency", {"min_rate": 0.0}),
+        ("energy_efficiency", {"min_rate": 0.0, "max_links_per_user": 1}),
         ("energy_efficiency", {"min_rate": 0.2, "max_links_per_user": 1, "max_users_per_rrh": 2}),
         ("sum_rate", {"max_links_per_user": 1, "max_users_per_rrh": 2}),
         ("sum_rate", {"channel_error": 1e-14, "prelog": 0.9, "max_total_power": 0.1}),
@@ -120,7 +120,7 @@ def test_prices_on_the_links_spare_a_search_of_each_subset_of_the_rrhs():
 
 
 def test_boxes_with_the_hints_of_other_rules_start_cold():
-    problem = random_problem(3, 3, min_rate=0.0, seed=2)
+    problem = random_problem(3, 3, min_rate=0.0, max_links_per_user=1, seed=2)
     search = Watch(PRICES, problem, "energy_efficiency", rel_gap=1e-2).search
     search.job.value = solve(problem, "fast").objective
     search.plant(2.0)

@@ -20,7 +20,7 @@ from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.formulation.objectives import WEIGHTED_SUM
 
 NETWORK = -1
-_FEW_LINKS, _MOST_LINK_PRICES = 2, 300
+_FEW_LINKS, _MANY_RRHS, _MOST_LINK_PRICES = 2, 6, 1000
 
 
 class Constraints(NamedTuple):
@@ -116,14 +116,16 @@ def link_fee(constraints: Constraints, prices: Floats, user: int, rrh: int) -> f
 def _priced_links(network: Network) -> Bools:
     """Return [user, rrh]: the links with a price for x[k, b] <= awake[b].
 
-    These prices spare a search of each subset of the RRHs. They pay where the best designs have few
-    links, and so many subsets are about as good: with no minimum rates, or few links for a user.
+    These prices spare a search of each subset of the RRHs, and make a box about twice as dear. They
+    pay where many subsets are about as good: most users may have few links, or need none.
     """
     counts, links = network.counts, network.links
     may_sleep = (network.ratio.wake_power > 0.0) & ~(links == ON).any(axis=0)
     priced: Bools = (links == FREE) & may_sleep
-    is_sparse = (network.min_rate == 0.0) | (counts.links_per_user <= _FEW_LINKS)
-    pays = is_sparse.mean() > 0.5 and counts.active_rrhs >= len(may_sleep) > _FEW_LINKS
+    sleepers = np.count_nonzero(may_sleep)
+    has_few_links = counts.links_per_user <= min(_FEW_LINKS, (sleepers - 1) // 2)
+    needs_none = (network.min_rate == 0.0) & (sleepers >= _MANY_RRHS)
+    pays = (has_few_links | needs_none).mean() > 0.5 and counts.active_rrhs >= len(may_sleep)
     return priced & (pays and np.count_nonzero(priced) <= _MOST_LINK_PRICES)
 
 

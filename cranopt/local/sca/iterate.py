@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._compile.jit import entry
-from cranopt._support.arrays import Bools, Complexes, Floats
+from cranopt._support.arrays import Bools, Complexes, Floats, Integers
 from cranopt.formulation.network import FREE, ON, Network
+from cranopt.formulation.objectives import Ratio
 
 
 class Iterate(NamedTuple):
@@ -100,10 +101,11 @@ def measure(network: Network, point: Iterate) -> float:
 
 
 @entry
-def totals(network: Network, point: Iterate) -> tuple[float, float, float]:
+def totals(
+    ratio: Ratio, start: Integers, capacity: Floats, point: Iterate
+) -> tuple[float, float, float]:
     """Return N and D with levels in place of 0 and 1, and the load above the capacities."""
-    ratio, start = network.ratio, network.radio.antenna_start
-    users, rrhs = network.links.shape
+    users, rrhs = len(point.rates), len(capacity)
     utility, power, overload = ratio.base_utility, ratio.base_power, 0.0
     for user in range(users):
         utility += ratio.weight[user] * point.rates[user]
@@ -111,7 +113,7 @@ def totals(network: Network, point: Iterate) -> tuple[float, float, float]:
         load = 0.0
         for user in range(users):
             load += point.level[user, rrh] * point.rates[user]
-        overload += max(0.0, load - network.capacity[rrh])
+        overload += max(0.0, load - capacity[rrh])
         power += ratio.link_power[rrh] * load + ratio.wake_power[rrh] * point.level[users, rrh]
         for antenna in range(start[rrh], start[rrh + 1]):
             square = 0.0

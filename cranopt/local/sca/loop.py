@@ -101,8 +101,9 @@ class Ascent:
 
     def assess(self, point: Iterate) -> tuple[float, float, float]:
         """Return a point's merit, which is log(N / D) less the penalties, and its N and D."""
-        penalty = self.strategy.assess(point)
-        utility, power, overload = totals(self.network, point)
+        penalty, network = self.strategy.assess(point), self.network
+        start = network.radio.antenna_start
+        utility, power, overload = totals(network.ratio, start, network.capacity, point)
         if not (0.0 < utility < math.inf and 0.0 < power < math.inf):
             return -math.inf, utility, power
         penalty += self.xi * overload / self.columns.unit

@@ -158,7 +158,8 @@ def _prune(job: Job, best: Iterate, options: PenaltyOptions | L0Options, patienc
 
 
 def _ratio(job: Job, point: Iterate) -> float:
-    utility, power, _ = totals(job.network, point)
+    network = job.network
+    utility, power, _ = totals(network.ratio, network.radio.antenna_start, network.capacity, point)
     return utility / power
 
 
