@@ -12,6 +12,8 @@ from cranopt._support.arrays import Flags, Floats
 from cranopt.formulation.network import FREE, OFF, ON, Network
 
 FLAG, EDGE, NO_SPLIT = range(3)
+# Each tightened limit moves outward by this much, to cover its rounding.
+OUTWARD = 1.0 + 1e-12
 
 
 class Box(Protocol):

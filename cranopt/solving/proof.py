@@ -26,6 +26,8 @@ _MOST_EFFORT = 1000.0
 # Up to this many links a proof is very short: cones nearly always finish within the longer of these
 # estimated operations, and `exact` gives `fast` at most this share of its effort.
 _FEW_LINKS, _LONG_DELAY, _SHORT_DELAY, _FEW_LINKS_EFFORT = 12, 2e9, 1e8, 0.4
+# Channel errors make such a proof this much longer, and prices do not shorten it.
+_ERROR_FACTOR = 10.0
 # The cone search dives, so its bound hides its progress. Up to this many free links it gets as much
 # work as the price search, and beyond, a share that falls with this power of the links.
 _EVEN_LINKS, _SHARE_EXPONENT = 15, 5
@@ -105,7 +107,8 @@ def _entrants(job: Job, memory_limit: float) -> list[Entrant]:
     if memory_limit < _LEAST_SHARED_MEMORY:
         return [Entrant(Exact()), Entrant(Prices(), delay=math.inf)]
     users, rrhs = job.network.links.shape
-    delay = _LONG_DELAY if users * rrhs <= _FEW_LINKS else _SHORT_DELAY
+    patience = _ERROR_FACTOR if len(job.network.radio.error) > 0 else 1.0
+    delay = patience * _LONG_DELAY if users * rrhs <= _FEW_LINKS else _SHORT_DELAY
     size = max(int(np.count_nonzero(job.network.links == FREE)), users)
     share = min(1.0, (_EVEN_LINKS / size) ** _SHARE_EXPONENT)
     return [

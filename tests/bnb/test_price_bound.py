@@ -16,7 +16,7 @@ from cranopt.bnb.prices.box import PriceBox, reduce_box
 from cranopt.bnb.prices.sets import list_sets, place
 from cranopt.bnb.prices.workspace import Pricing
 from cranopt.formulation.network import FREE, OFF, ON, normalise
-from cranopt.formulation.objectives import GEOMETRIC_MEAN, LEAST
+from cranopt.formulation.objectives import LEAST, WEIGHTED_SUM
 from cranopt.model.objectives import Objective
 from cranopt.model.support import EVERYTHING
 from tests.strategies import mixed_problem, price_seeds, seeds
@@ -37,7 +37,7 @@ def priced_box(seed, snr_db):
     box.amplitude_low[:], box.amplitude_high[:] = np.sort(
         rng.random((2, len(box.amplitude_low))), 0
     )
-    assume(reduce_box(network, box))
+    assume(reduce_box(network, box, 0.0))
     box.level_low[:], box.level_high[:] = box.level_high ** np.sort(
         rng.random((2, problem.users)), 0
     )
@@ -83,12 +83,8 @@ def plain_matrix(network, prices, user, number=float):
 
 def plain_user(pricing, box, prices, user):
     network, table, target = pricing.network, pricing.constraints, pricing.point["target"]
-    ratio, sizes, slope = network.ratio, np.diff(network.radio.antenna_start), network.ratio.weight
-    counted = ratio.weight > 0
-    if ratio.utility in (LEAST, GEOMETRIC_MEAN):
-        shares = prices[table.slope][counted] / ratio.weight[counted]
-        mean = np.exp(np.average(np.log(shares), weights=ratio.weight[counted]))
-        slope = prices[table.slope] / (shares.sum() if ratio.utility == LEAST else mean)
+    ratio, sizes = network.ratio, np.diff(network.radio.antenna_start)
+    slope = ratio.weight if ratio.utility == WEIGHTED_SUM else prices[table.slope]
     matrix, channel, best = (
         plain_matrix(network, prices, user),
         network.radio.channel[user],
@@ -122,6 +118,11 @@ def plain_bound(pricing, box, prices):
         network.radio.limits,
         network.radio.antenna_start,
     )
+    if ratio.utility != WEIGHTED_SUM:
+        counted = ratio.weight > 0
+        shares = prices[table.slope][counted] / ratio.weight[counted]
+        mean = np.exp(np.average(np.log(shares), weights=ratio.weight[counted]))
+        prices = prices / (shares.sum() if ratio.utility == LEAST else mean)
     users, antennas = network.radio.channel.shape
     on_limits = prices[users + antennas : table.quadratic]
     total = ratio.base_utility - target * ratio.base_power + on_limits[limits.of_rrhs :].sum()
@@ -202,7 +203,8 @@ def test_unusable_prices_give_no_bound(price):
 @given(seed=price_seeds)
 def test_the_model_has_the_bounds_slope(seed):
     pricing, box = priced_box(seed, (-10, 20))
-    assume(abs(evaluated(pricing, box, pricing.prices)) < 1e6)
+    pricing.point["surplus"] = evaluated(pricing, box, pricing.prices)
+    assume(abs(pricing.point["surplus"]) < 1e6)
     model.build_model(pricing, box)
     program, size = pricing.model, pricing.constraints.size
     move = np.zeros(program.width)

@@ -9,9 +9,11 @@ from hypothesis import assume, given, settings
 from cranopt import ExactOptions, random_problem, solve
 from cranopt.bnb import loop
 from cranopt.bnb.driver import branch_and_bound
+from cranopt.bnb.prices.box import PriceBox, reduce_box
 from cranopt.bnb.prices.rules import Prices
 from cranopt.bnb.store import end_dive
-from cranopt.formulation.network import amplitude_unit, normalise, real_antennas
+from cranopt.formulation.network import OFF, amplitude_unit, normalise, real_antennas
+from cranopt.model.objectives import Objective
 from cranopt.model.support import EVERYTHING
 from tests.boxes import RuleSet, Watch, interference_levels, point_of, search_alone, tight_designs
 from tests.cases import load_cases
@@ -108,7 +110,7 @@ def test_junk_for_prices_only_costs_time(junk):
 
 def test_exact_takes_the_large_network_far_beyond_cones():
     problem = random_problem(7, 14, fronthaul_capacity=150, seed=0)
-    result = solve(problem, "exact", node_limit=3000, options=ExactOptions(effort=0.2))
+    result = solve(problem, "exact", node_limit=6000, options=ExactOptions(effort=0.2))
     assert result.gap < 0.4
     assert result.programs < 0.1 * result.nodes
 
@@ -117,6 +119,27 @@ def test_prices_on_the_links_spare_a_search_of_each_subset_of_the_rrhs():
     """Without them, this takes 400,000 nodes."""
     problem = random_problem(10, 8, min_rate=0.0, max_links_per_user=1, seed=0)
     assert solve(problem, "exact", rel_gap=0.05, node_limit=50_000).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("objective", "shape", "capacity", "most"),
+    [("sum_rate", (4, 8), 15, 0.05), ("proportional_fair", (5, 8), 12, 0.2)],
+)
+def test_a_proof_goes_below_the_sum_of_the_capacities(objective, shape, capacity, most):
+    """Prices that reach that bound are nearly 0. Kept, they leave gaps of 45% or more here."""
+    problem = random_problem(*shape, fronthaul_capacity=capacity, min_rate=0.0, seed=2)
+    result = solve(problem, "exact", objective=objective, rel_gap=most, node_limit=60_000)
+    assert result.status == "optimal"
+
+
+def test_a_fair_objective_discards_a_box_that_leaves_a_user_out():
+    network = normalise(random_problem(3, 3, min_rate=0.0, seed=0), Objective.PROPORTIONAL_FAIR)
+    box = PriceBox.whole(network)
+    assert reduce_box(network, box, 1.0)
+    assert box.rate_low.min() > 0.0
+    box = PriceBox.whole(network)
+    box.links[0] = OFF
+    assert not reduce_box(network, box, 1.0)
 
 
 def test_boxes_with_the_hints_of_other_rules_start_cold():

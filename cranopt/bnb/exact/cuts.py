@@ -28,8 +28,9 @@ from cranopt._compile.lanes import (
     aligned_zeros,
 )
 from cranopt._support.arrays import Complexes, Floats, Record, new_record, unsigned
+from cranopt.bnb.box import OUTWARD
 from cranopt.bnb.exact.curve import Arc, arc_of
-from cranopt.bnb.exact.reduction import OUTWARD, Pools
+from cranopt.bnb.exact.reduction import Pools
 from cranopt.bnb.exact.relaxation import LEVEL, SIGNAL, Layout
 from cranopt.formulation.blocks import ABSENT
 from cranopt.formulation.limits import PowerLimits

@@ -14,14 +14,12 @@ import numpy as np
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Flags, Floats, Integers
-from cranopt.bnb.box import has_link, least_circuit_power, least_link_price
+from cranopt.bnb.box import OUTWARD, has_link, least_circuit_power, least_link_price
 from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import need
 from cranopt.formulation.network import FREE, OFF, ON, Network, Radio
 from cranopt.formulation.objectives import Ratio
 
-# Each tightened limit moves outward by this much, to cover its rounding.
-OUTWARD = 1.0 + 1e-12
 _ALL_SUBSETS_UP_TO = 4
 
 

@@ -23,7 +23,8 @@ from cranopt.bnb.box import least_link_price
 from cranopt.bnb.exact.box import LevelBox
 from cranopt.bnb.exact.curve import INFLECTION, Region, arc_of, peak, region_of
 from cranopt.bnb.exact.reduction import Pools, pool_capacity, pool_uses, strongest_total
-from cranopt.bnb.exact.utility import TANGENTS, add_logarithm_rows, least_logarithm, total_weight
+from cranopt.bnb.exact.utility import TANGENTS, add_logarithm_rows, least_logarithm
+from cranopt.bnb.fairness import total_weight
 from cranopt.conic import builder
 from cranopt.conic.builder import add_column, add_term, end_row
 from cranopt.conic.program import ConeProgram

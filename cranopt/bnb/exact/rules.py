@@ -9,7 +9,7 @@ import numpy as np
 
 from cranopt._compile.jit import implements, inline, kernel
 from cranopt._support.arrays import Floats, Record, new_record
-from cranopt.bnb.box import EDGE, FLAG, Split, align_flags, least_circuit_power, whole_box
+from cranopt.bnb.box import EDGE, FLAG, OUTWARD, Split, align_flags, least_circuit_power, whole_box
 from cranopt.bnb.counts import limit_by_counts, limits_counts
 from cranopt.bnb.exact import reduction
 from cranopt.bnb.exact.box import LevelBox
@@ -21,7 +21,8 @@ from cranopt.bnb.exact.reduction import Pools
 from cranopt.bnb.exact.relaxation import RATE, WIDENING, Layout, build_relaxation, extent_of
 from cranopt.bnb.exact.solutions import Relaxed, read_solution, solution_at, staleness
 from cranopt.bnb.exact.uplink import Uplink, least_draw, most_needed_rrh
-from cranopt.bnb.exact.utility import LOG_RANGE, limit_by_utility, tangent_of_box, tangent_of_duals
+from cranopt.bnb.exact.utility import LOG_RANGE, tangent_of_box, tangent_of_duals
+from cranopt.bnb.fairness import limit_by_utility
 from cranopt.bnb.rules import DISCARD, SOLVE, SPLIT, Node, absorb, note_split, prepare
 from cranopt.conic.certificate import certified_bound
 from cranopt.formulation.blocks import Extent
@@ -114,7 +115,7 @@ def _note_surplus(state: Record, notes: Record, surplus: float) -> bool:
     """Lower the box's bound to target + surplus / least D. Return whether the box survives."""
     if surplus < notes["surplus"]:
         notes["surplus"] = surplus
-        excess = surplus - _bonus(state) / reduction.OUTWARD
+        excess = surplus - _bonus(state) / OUTWARD
         bound = state["target"] + (excess / notes["least_power"] if excess > 0.0 else 0.0)
         state["bound"] = min(state["bound"], bound)
     return notes["surplus"] > 0.0  # type: ignore[no-any-return]
@@ -136,7 +137,7 @@ def _reduce(rules: ExactRules, box: LevelBox, state: Record) -> bool:
         if not (limit_by_utility(network, box, target, state["bound"]) and _align(rules, box)):
             return False
         tangent_of_box(ratio, box, rules.weight)
-        state["bound"] = min(state["bound"], numerator(ratio, box.rate_high) * reduction.OUTWARD)
+        state["bound"] = min(state["bound"], numerator(ratio, box.rate_high) * OUTWARD)
     amplifiers = reduction.least_amplifier_power(radio, ratio, box)
     circuits = least_circuit_power(ratio.base_power, ratio.wake_power, box.rrhs)
     notes["least_power"] = reduction.least_power(ratio, box, amplifiers)
@@ -148,7 +149,7 @@ def _reduce(rules: ExactRules, box: LevelBox, state: Record) -> bool:
         rules.pools, network, rules.weight, box, target, constant
     )
     if ratio.utility != WEIGHTED_SUM:
-        surplus = min(surplus, constant + numerator(ratio, box.rate_high) * reduction.OUTWARD)
+        surplus = min(surplus, constant + numerator(ratio, box.rate_high) * OUTWARD)
     if surplus > 0.0 and target > 0.0:
         reduction.limit_reach(ratio, surplus / target + amplifiers, reach)
     return _note_surplus(state, notes, surplus) and _align(rules, box)
@@ -301,9 +302,9 @@ def _surplus_of(rules: ExactRules, least_cost: float) -> float:
     notes = rules.notes
     if rules.network.ratio.utility != GEOMETRIC_MEAN:
         return notes["constant"] - least_cost / notes["scale"]  # type: ignore[no-any-return]
-    if least_cost > _COST_SCALE * LOG_RANGE * reduction.OUTWARD:  # No point costs this much.
+    if least_cost > _COST_SCALE * LOG_RANGE * OUTWARD:  # No point costs this much.
         return -math.inf
-    share = math.exp(-max(least_cost, 0.0) / _COST_SCALE) * (1.0 + WIDENING) * reduction.OUTWARD
+    share = math.exp(-max(least_cost, 0.0) / _COST_SCALE) * (1.0 + WIDENING) * OUTWARD
     return notes["constant"] + notes["utility"] * share  # type: ignore[no-any-return]
 
 

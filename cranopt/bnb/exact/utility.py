@@ -1,22 +1,18 @@
-"""The concave utilities in a box: what they imply for the rates, and their part of the program.
+"""The concave utilities in a box: their tangents, and their part of the program.
 
 Each lies below the linear N <= w'r of its tangents. For the least rate those have
 sum w / weight = 1. For the geometric mean, the tangent at r0 has w = weight N(r0) / (W r0).
-
-Lowering each rate to max(min_rate, N / weight) keeps the least rate N and every limit, so for that
-utility the boxes need to hold only designs with these rates.
 """
 
 import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Floats, Integers
-from cranopt.bnb.box import EDGE, NO_SPLIT, Split
+from cranopt.bnb.box import EDGE, NO_SPLIT, OUTWARD, Split
 from cranopt.bnb.exact.box import LevelBox
-from cranopt.bnb.exact.reduction import OUTWARD
+from cranopt.bnb.fairness import total_weight
 from cranopt.conic.builder import add_term, end_row
 from cranopt.conic.program import ConeProgram
-from cranopt.formulation.network import Network
 from cranopt.formulation.objectives import LEAST, Ratio, numerator
 
 # The program bounds each log r by this many tangents, down to this share of the highest rate.
@@ -24,39 +20,6 @@ TANGENTS, _LOWEST_TANGENT = 6, 1.0 / 30.0
 # No tangent lies further below the logarithm of the highest rate.
 LOG_RANGE = 1.0 - math.log(_LOWEST_TANGENT)
 _NARROWEST = 1e-9
-
-
-@inline
-def total_weight(ratio: Ratio) -> float:
-    """Return W."""
-    total = 0.0
-    for weight in ratio.weight:
-        total += weight
-    return total
-
-
-@kernel
-def limit_by_utility(network: Network, box: LevelBox, target: float, bound: float) -> bool:
-    """Cut off the rates of no design from ``target`` to ``bound``. Return False if none is left."""
-    ratio, low, high = network.ratio, box.rate_low, box.rate_high
-    least, most, total = target, numerator(ratio, high) * OUTWARD, total_weight(ratio)
-    if most < target:
-        return False
-    for user in range(len(low)):
-        if ratio.utility == LEAST and low[user] > network.min_rate[user]:
-            least = max(least, ratio.weight[user] * low[user] / OUTWARD)
-    for user in range(len(low)):
-        weight = ratio.weight[user]
-        if ratio.utility == LEAST:
-            needed = OUTWARD * min(most, bound) / weight if weight > 0.0 else 0.0
-            high[user] = min(high[user], max(network.min_rate[user], needed))
-            if weight > 0.0:
-                low[user] = max(low[user], least / (weight * OUTWARD))
-        elif weight > 0.0 and target > 0.0:
-            low[user] = max(low[user], high[user] * (target / most) ** (total / weight) / OUTWARD)
-        if low[user] > high[user]:
-            return False
-    return True
 
 
 @kernel

@@ -124,7 +124,10 @@ def logarithm(value: Lanes) -> Lanes:
 
 @kernel
 def _set_slopes(ratio: Ratio, constraints: Constraints, prices: Floats, slope: Floats) -> None:
-    """Scale the last prices so that N(r) <= base_utility + slope . r, and copy them."""
+    """Scale the prices so that N(r) <= base_utility + slope . r, and copy the slopes.
+
+    All are scaled, since c(S) is often a small difference of a slope and other prices.
+    """
     users, weights, norm = len(ratio.weight), 0.0, 0.0
     if ratio.utility == WEIGHTED_SUM:
         for user in range(users):
@@ -136,7 +139,7 @@ def _set_slopes(ratio: Ratio, constraints: Constraints, prices: Floats, slope: F
             norm += share if ratio.utility == LEAST else ratio.weight[user] * math.log(share)
             weights += ratio.weight[user]
     norm = norm if ratio.utility == LEAST else math.exp(norm / weights)
-    for index in range(constraints.first_slope, constraints.first_link):
+    for index in range(constraints.size):
         prices[index] /= norm
     for user in range(users):
         slope[user] = prices[constraints.slope[user]]

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 from cranopt._compile.jit import inline, kernel
 from cranopt._support.arrays import Flags, Floats
-from cranopt.bnb.box import align_flags, least_circuit_power, least_link_price, whole_box
+from cranopt.bnb.box import OUTWARD, align_flags, least_circuit_power, least_link_price, whole_box
 from cranopt.bnb.counts import limit_by_counts
+from cranopt.bnb.fairness import limit_by_utility
 from cranopt.formulation.network import OFF, ON, Network
-
-# Each tightened limit moves outward by this much, to cover its rounding.
-_OUTWARD = 1.0 + 1e-12
+from cranopt.formulation.objectives import WEIGHTED_SUM
 
 
 class PriceBox(NamedTuple):
@@ -45,7 +44,7 @@ def _fits_fronthaul(network: Network, box: PriceBox) -> bool:
         load = 0.0
         for user in range(len(box.rate_low)):
             load += box.rate_low[user] * (box.links[user, rrh] == ON)
-        fits &= load <= network.capacity[rrh] * _OUTWARD
+        fits &= load <= network.capacity[rrh] * OUTWARD
     return fits
 
 
@@ -68,22 +67,32 @@ def _limit_user(network: Network, box: PriceBox, user: int) -> bool:
             widest = max(widest, network.capacity[rrh])
         if box.links[user, rrh] == ON:
             narrowest = min(narrowest, network.capacity[rrh])
-    received = (noise + amplitude * amplitude) * _OUTWARD
+    received = (noise + amplitude * amplitude) * OUTWARD
     box.level_high[user] = min(box.level_high[user], received * math.exp(-box.rate_low[user]))
     rate = min(widest, narrowest, math.log(received / box.level_low[user]))
-    box.rate_high[user] = min(box.rate_high[user], rate * _OUTWARD)
+    box.rate_high[user] = min(box.rate_high[user], rate * OUTWARD)
     return box.level_low[user] <= box.level_high[user] and box.rate_low[user] <= box.rate_high[user]  # type: ignore[no-any-return]
 
 
 @kernel
-def reduce_box(network: Network, box: PriceBox) -> bool:
-    """Shrink the box by the limits. Return False if it holds no design."""
+def _limit_all(network: Network, box: PriceBox) -> bool:
     if not (align_flags(box) and limit_by_counts(network.counts, box)):
         return False
     possible = _fits_fronthaul(network, box)
     for user in range(len(box.rate_low)):
         possible &= _limit_user(network, box, user)
     return possible
+
+
+@inline
+def reduce_box(network: Network, box: PriceBox, target: float) -> bool:
+    """Shrink the box by the limits. Return False if it holds no design above the target."""
+    if not _limit_all(network, box):
+        return False
+    if network.ratio.utility == WEIGHTED_SUM:
+        return True
+    # The box's bound would limit the rates too, but prices of 0 would then match that bound.
+    return limit_by_utility(network, box, target, math.inf) and _limit_all(network, box)
 
 
 @kernel
@@ -98,4 +107,4 @@ def least_power(network: Network, box: PriceBox) -> float:
         for antenna in range(start[rrh], start[rrh + 1]):
             least = box.amplitude_low[antenna]
             power += least * (ratio.amplitude_cost[rrh] + least * ratio.radiated_cost[rrh])
-    return power / _OUTWARD
+    return power / OUTWARD

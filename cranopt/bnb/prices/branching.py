@@ -21,8 +21,9 @@ _USUAL_WIDTH = 6.0
 # Each pair is without and with prices on the links, which make the RRHs wait for the levels.
 # An RRH that is not mixed still scores as one of the least variance.
 _RRH_WEIGHTS, _LEAST_RRH_VARIANCES = (80.0, 2.4), (0.005, 0.025)
-# In units: what a link costs under a count of links, and what anything costs at least.
-_COUNTED_LINK_COST, _LEAST_COST = 1.0, 1e-3
+_UNPAID_USE_WEIGHT = 0.25
+# In units: what a link or an RRH costs under a count, and what anything costs at least.
+_COUNTED_COST, _LEAST_COST = 1.0, 1e-3
 _SCORE_PER_WIDTH = 1e-7
 # A level is cut at this share of its logarithmic width, and an amplitude no nearer to an end.
 _LEVEL_CUTS, _AMPLITUDE_BORDER = (0.47, 0.37), 0.2
@@ -56,16 +57,23 @@ def _link_score(pricing: Pricing, mixture: Mixture, user: int, rrh: int) -> floa
     charge = prices[constraints.fronthaul[rrh]] + point["target"] * network.ratio.link_power[rrh]
     is_counted = network.counts.links_per_user[user] < len(network.capacity)
     cost = mixture.rate[user] * charge + prices[constraints.users_of_rrh[rrh]]
-    cost += point["unit"] * (_COUNTED_LINK_COST if is_counted else _LEAST_COST)
+    cost += point["unit"] * (_COUNTED_COST if is_counted else _LEAST_COST)
     return _LINK_WEIGHT * mixture.links[user, rrh] * (1.0 - mixture.links[user, rrh]) * cost  # type: ignore[no-any-return]
 
 
 @inline
-def _rrh_score(pricing: Pricing, rrh: int, share: float) -> float:
-    point, wake_power = pricing.point, pricing.network.ratio.wake_power[rrh]
-    cost = point["target"] * wake_power + pricing.prices[pricing.constraints.awake]
-    variance = share * (1.0 - share) + _LEAST_RRH_VARIANCES[_has_link_prices(pricing)]
-    return _RRH_WEIGHTS[_has_link_prices(pricing)] * variance * (cost + _LEAST_COST * point["unit"])  # type: ignore[no-any-return]
+def _rrh_score(pricing: Pricing, mixture: Mixture, rrh: int, share: float) -> float:
+    point, constraints, used = pricing.point, pricing.constraints, share
+    cost = (
+        point["target"] * pricing.network.ratio.wake_power[rrh] + pricing.prices[constraints.awake]
+    )
+    cost += point["unit"] * (_COUNTED_COST if constraints.awake < constraints.size else _LEAST_COST)
+    # Without prices on the links, a sliver of an RRH can carry them all.
+    for user in range(0 if _has_link_prices(pricing) else len(mixture.links)):
+        used = max(used, mixture.links[user, rrh])
+    variance = share * (1.0 - share) + _UNPAID_USE_WEIGHT * (used - share)
+    variance += _LEAST_RRH_VARIANCES[_has_link_prices(pricing)]
+    return _RRH_WEIGHTS[_has_link_prices(pricing)] * variance * cost  # type: ignore[no-any-return]
 
 
 @inline
@@ -101,7 +109,9 @@ def choose_split(pricing: Pricing, box: PriceBox, mixture: Mixture) -> tuple[flo
                     best, split = score, Split(FLAG, user * rrhs + rrh, 0.0, False)
     for rrh in range(rrhs):
         if may_sleep(network, pricing.constraints, box, rrh):
-            score = _rrh_score(pricing, rrh, mixture.high[first_antenna + start[rrhs] + rrh])
+            score = _rrh_score(
+                pricing, mixture, rrh, mixture.high[first_antenna + start[rrhs] + rrh]
+            )
             if score > best:
                 best, split = score, Split(FLAG, users * rrhs + rrh, 0.0, False)
         elif box.rrhs[rrh] != OFF:

@@ -122,7 +122,7 @@ def _priced_links(network: Network) -> Bools:
     counts, links = network.counts, network.links
     may_sleep = (network.ratio.wake_power > 0.0) & ~(links == ON).any(axis=0)
     priced: Bools = (links == FREE) & may_sleep
-    sleepers = np.count_nonzero(may_sleep)
+    sleepers = int(may_sleep.sum())
     has_few_links = counts.links_per_user <= min(_FEW_LINKS, (sleepers - 1) // 2)
     needs_none = (network.min_rate == 0.0) & (sleepers >= _MANY_RRHS)
     pays = (has_few_links | needs_none).mean() > 0.5 and counts.active_rrhs >= len(may_sleep)

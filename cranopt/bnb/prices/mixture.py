@@ -26,6 +26,7 @@ class Mixture(NamedTuple):
     links: Floats
     rate: Floats
     signal: Floats
+    beam_cost: Floats
     level: Floats
     value: Floats
     at_level: Floats
@@ -42,7 +43,7 @@ class Mixture(NamedTuple):
             (
                 np.zeros(len(pricing.model.program.reference)),
                 np.zeros(shape),
-                *np.zeros((5, shape[0])),
+                *np.zeros((6, shape[0])),
                 np.zeros(shape[0], np.int64),
                 np.zeros(shape, np.bool_),
                 np.zeros(shape[0]),
@@ -70,7 +71,8 @@ def average(pricing: Pricing, box: PriceBox, mixture: Mixture) -> None:
             model.program.weight[row] * pricing.choices[row]["is_high"]
         )
     for user in range(users):
-        mixture.rate[user] = mixture.signal[user] = mixture.value[user] = 0.0
+        mixture.rate[user] = mixture.signal[user] = 0.0
+        mixture.beam_cost[user] = mixture.value[user] = 0.0
         mixture.level[user] = _mean_level(pricing, box, user, mixture.high[FIRST_USER + user])
         mixture.at_level[user] = -math.inf
         mixture.heaviest[user] = model.program.reference[FIRST_USER + user]
@@ -92,9 +94,9 @@ def average(pricing: Pricing, box: PriceBox, mixture: Mixture) -> None:
         if weight > 0.0:
             mixture.rate[user] += weight * choice["rate"]
             mixture.signal[user] += weight * choice["signal"]
-            mixture.value[user] += weight * (
-                slope * choice["rate"] - choice["signal"] / gain - choice["fee"]
-            )
+            cost = choice["signal"] / gain
+            mixture.beam_cost[user] += weight * cost
+            mixture.value[user] += weight * (slope * choice["rate"] - cost - choice["fee"])
             if weight > model.program.weight[mixture.heaviest[user]]:
                 mixture.heaviest[user] = row
             for slot in range(sets.sizes["slots"]):

@@ -7,6 +7,7 @@ undecided RRH sleeps or wakes. The Hessian is that of the users' best rows.
 from __future__ import annotations
 
 from cranopt._compile.jit import inline, kernel
+from cranopt.bnb.fairness import total_weight
 from cranopt.bnb.prices.active_set import BOUNDS, DENSE
 from cranopt.bnb.prices.bound import antenna_term, may_sleep
 from cranopt.bnb.prices.box import PriceBox
@@ -88,25 +89,25 @@ def _set_scales(pricing: Pricing, box: PriceBox) -> None:
 
 
 @inline
-def _add_slope_curvature(pricing: Pricing) -> None:
-    """Add the Hessian of scaling the slopes, which also keeps a step from changing their norm."""
-    constraints, ratio, hessian = pricing.constraints, pricing.network.ratio, pricing.model.hessian
-    weights, target = 0.0, pricing.point["target"]
-    for weight in ratio.weight:
-        weights += weight
+def _add_slope_norm(pricing: Pricing, linear: int) -> None:
+    """Model the division of U + t by the slopes' norm, and keep a step from changing that norm."""
+    constraints, ratio, model = pricing.constraints, pricing.network.ratio, pricing.model
+    weights, target = total_weight(ratio), pricing.point["target"]
     for user in range(len(ratio.weight)):
-        for other in range(len(ratio.weight)):
-            row, column = constraints.slope[user], constraints.slope[other]
-            if max(row, column) == constraints.size:
-                continue
-            if ratio.utility == LEAST:
-                hessian[row * constraints.width + column] += target / (
-                    ratio.weight[user] * ratio.weight[other]
-                )
-            elif user == other:
-                hessian[row * (constraints.width + 1)] += (
-                    target * ratio.weight[user] / (weights * pricing.prices[row] ** 2)
-                )
+        row, weight = constraints.slope[user], ratio.weight[user]
+        if row == constraints.size:
+            continue
+        if ratio.utility == LEAST:
+            gradient = 1.0 / weight
+            for other in range(user + 1):
+                if ratio.weight[other] > 0.0:
+                    at = row * model.width + constraints.slope[other]
+                    model.hessian[at] += target * gradient / ratio.weight[other]
+        else:
+            gradient = weight / (weights * pricing.prices[row])
+            model.hessian[row * (model.width + 1)] += target * gradient / pricing.prices[row]
+        utility = target + pricing.point["surplus"]
+        model.gradient[linear + row] = -utility * gradient * model.scale[row]
 
 
 @kernel
@@ -130,4 +131,4 @@ def build_model(pricing: Pricing, box: PriceBox) -> None:
         clear(model.hessian, price * model.width, model.curved)
     add_users(pricing, box, True)
     if constraints.first_slope < constraints.first_link:
-        _add_slope_curvature(pricing)
+        _add_slope_norm(pricing, linear)

@@ -42,12 +42,14 @@ _UNIT_PER_USER = 0.3
 _FIRST_DAMPING, _DAMPING_EXPONENT, _NARROWEST_GAP = 4.0, 0.6, 1e-3
 # The tolerance is this share of a box's gap, where a gap counts up to the second.
 _TOLERANCE_SHARE, _WIDEST_GAP = 0.45, 0.3
-_STEPS, _MOST_ROUNDS, _COLD_ROUNDS = 12, 12, 6
+_STEPS, _MOST_ROUNDS, _COLD_ROUNDS = 12, 12, 3
 # A box is split once its score is this share of the last step's gain, and of the tolerance.
 _SCORE_PER_GAIN, _SCORE_PER_TOLERANCE, _ROUNDS_FOR_A_SCORE = 0.2, 0.1, 3
 # A score below this share of the tolerance leaves the gap unexplained. The prices have then stalled
 # with a mixture that hides the right split, and another start is tried.
 _LEAST_SCORE = 0.15
+# In units, for the mean user. A beam usually costs about 0.4.
+_LEAST_BEAM_COST = 0.06
 
 
 class PriceRules(NamedTuple):
@@ -160,7 +162,6 @@ def _leave_hints(pricing: Pricing, box: PriceBox, hints: Floats) -> None:
 @inline
 def _set_point(pricing: Pricing, box: PriceBox, state: Record) -> None:
     point, incumbent = pricing.point, state["incumbent"]
-    point["floor"] = max(state["target"], state["threshold"])
     point["least_power"] = least = least_power(pricing.network, box)
     point["power"] = max(point["power"], least)
     point["unit"] = _UNIT_PER_USER * incumbent * point["power"] / len(box.rate_low)
@@ -193,17 +194,34 @@ def _improve(
     return score, split
 
 
+@inline
+def _has_collapsed(rules: PriceRules) -> bool:
+    """Return whether the prices are so low that beams cost the users next to nothing.
+
+    U is then the sum of the capacities or of the highest rates. That is the best bound of a wide
+    box, but U has a corner there, which the steps cannot leave once narrower boxes have a better.
+    """
+    pricing, cost = rules.pricing, 0.0
+    for beam_cost in rules.mixture.beam_cost:
+        cost += beam_cost
+    least = _LEAST_BEAM_COST * pricing.point["unit"] * len(rules.mixture.beam_cost)
+    return cost < least and pricing.network.ratio.base_utility == 0.0
+
+
 @implements(prepare, PriceRules)
 def _prepare(rules: PriceRules, node: Node) -> int:
     pricing, point, box, state = rules.pricing, rules.pricing.point, node.box, node.state
-    if not reduce_box(pricing.network, box):
+    point["floor"] = max(state["target"], state["threshold"])
+    if not reduce_box(pricing.network, box, point["floor"]):
         return DISCARD
     read_box(pricing.network, box, pricing.terms.users)
     list_sets(pricing.network.radio.antenna_start, box, pricing.sets)
     _set_point(pricing, box, state)
     inherited, tolerance = state["bound"], point["tolerance"]
     has_hints, split = node.hints[len(node.hints) - 1] > 0.0, Split(NO_SPLIT, 0, 0.0, False)
-    for start in range(_RESCALED if has_hints else _COLD, _COLD + 1):
+    for start in range(_COLD + 1):
+        if start != _COLD and not has_hints:
+            continue
         point["target"] = state["bound"]
         if start == _COLD:
             _start_cold(pricing, box)
@@ -213,9 +231,11 @@ def _prepare(rules: PriceRules, node: Node) -> int:
         point["surplus"] = evaluate(pricing, box, pricing.prices, state)
         if point["surplus"] < math.inf:
             score, split = _improve(rules, box, _COLD_ROUNDS if start == _COLD else 1, state)
+            if state["bound"] <= point["floor"] or is_out_of_work(pricing):
+                break
+            has_hints = not _has_collapsed(rules)
             at_inherited = point["surplus"] + (point["target"] - inherited) * point["power"]
-            is_good = at_inherited <= tolerance and score > _LEAST_SCORE * tolerance
-            if is_good or state["bound"] <= point["floor"] or is_out_of_work(pricing):
+            if has_hints and at_inherited <= tolerance and score > _LEAST_SCORE * tolerance:
                 break
     state["work"] = work_of_node(pricing)
     _leave_hints(pricing, box, node.hints)

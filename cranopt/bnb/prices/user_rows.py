@@ -14,7 +14,6 @@ from cranopt.bnb.prices.sets import place
 from cranopt.bnb.prices.step import new_row
 from cranopt.bnb.prices.vectors import add, clear
 from cranopt.bnb.prices.workspace import FIRST_USER, MOST_SETS, Pricing
-from cranopt.formulation.objectives import LEAST
 
 # A new model gets this many sets of a user, and one whose step failed this many more.
 _NEW_SETS, _FURTHER_SETS = 3, 2
@@ -46,14 +45,7 @@ def _slope_gradient(pricing: Pricing, user: int, index: int) -> tuple[float, flo
     clear(vector, 0, padded(constraints.first_link))
     slope, fee, charge = ratio.weight[user], 0.0, 0.0
     if constraints.slope[user] < constraints.size:
-        slope, weights = prices[constraints.slope[user]], 0.0
-        for weight in ratio.weight:
-            weights += weight
-        for other in range(len(ratio.weight)):
-            weight, at = ratio.weight[other], constraints.slope[other]
-            if weight > 0.0:
-                norm = 1.0 / weight if ratio.utility == LEAST else weight / (weights * prices[at])
-                vector[at] = (other == user) - slope * norm
+        slope, vector[constraints.slope[user]] = prices[constraints.slope[user]], 1.0
     for slot in range(sets.sizes["slots"]):
         if sets.members[index] >> slot & 1:
             rrh = sets.rrh[user, slot]
