@@ -1,9 +1,11 @@
-"""Modules that have moved. Pickles name a class's module, so the old names still import."""
+"""What pickles of the first release name: modules that have moved, and the arrays of `fast`."""
 
 import sys
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from importlib import import_module
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
 _MOVED = {
     "_frozen": "_support.frozen",
@@ -20,6 +22,20 @@ _MOVED = {
     "result": "model.result",
     "scenario": "scenarios.hexagonal",
 }
+# The NamedTuples in a Solver that had solved, by their modules of that time.
+_WORKSPACE = {
+    "formulation.candidate": "Candidate",
+    "formulation.network": "Network Radio Ratio",
+    "local.fast.fixed": "FixedLinks",
+    "local.fast.motion": "Motion",
+    "local.fast.point": "Point",
+    "local.fast.prices": "Prices",
+    "local.fast.ranking": "Options",
+    "local.fast.rate_step": "RateStep",
+    "local.fast.receiver": "Receiver",
+    "local.fast.search": "LinkSearch",
+    "local.fast.uplink": "Uplink",
+}
 
 
 def _forward(module: str, name: str) -> object:
@@ -34,3 +50,22 @@ def keep_old_names() -> None:
     for old, new in _MOVED.items():
         stand_in = sys.modules[f"cranopt.{old}"] = ModuleType(f"cranopt.{old}")
         vars(stand_in)["__getattr__"] = partial(_forward, f"cranopt.{new}")
+
+
+@cache
+def first_release_memory() -> type:
+    """Let the arrays in a pickled Solver load with their old fields; it then drops them.
+
+    Return a stand-in for the class that held them, which such a pickle asks for before the rest.
+    """
+    for module, names in _WORKSPACE.items():
+        for name in names.split():
+            kind = getattr(import_module(f"cranopt.{module}"), name)
+            kind.__new__ = staticmethod(partial(_with_any_fields, kind.__new__))
+    return SimpleNamespace
+
+
+def _with_any_fields(new: Callable[..., Any], kind: Any, *values: Any, **named: Any) -> Any:
+    if named or len(values) == len(kind._fields):
+        return new(kind, *values, **named)
+    return None

@@ -125,6 +125,13 @@ def test_a_solver_goes_on_with_its_arguments(problem):
     assert solver.solve(2 * problem.channels).bound > known.objective
 
 
+def test_a_solver_that_had_solved_goes_on_from_its_design(problem):
+    solver = opened("used_solver")
+    last = cranopt.check(problem, solver._design).objective
+    assert solver.solve().objective >= last > 0.0
+    assert solver.solve(2 * problem.channels).objective > last
+
+
 def test_a_table_is_whole_and_can_be_saved(tmp_path):
     table = opened("table")
     assert (table.size, len(table)) == (4, 22)

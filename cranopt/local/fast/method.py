@@ -4,6 +4,7 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from cranopt._moved import first_release_memory
 from cranopt._support.arrays import Bools, Floats
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import Network, nats_per_rate
@@ -132,3 +133,9 @@ def _slice_on_thread(network: Network, search: LinkSearch, stop: _Stop) -> bool:
         search.solver.channels.meter[ABANDONED] = not future.done()
         pool.shutdown(wait=False)
     return not search.solver.channels.meter[ABANDONED] and future.result()
+
+
+def __getattr__(name: str) -> type:
+    if name != "_Memory":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return first_release_memory()

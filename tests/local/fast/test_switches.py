@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from cranopt import FastOptions, PowerModel, Problem, random_problem, solve
+from cranopt import FastOptions, Problem, random_problem, solve
 from tests.cases import load_cases
+from tests.selection import selection_problem
 from tests.strategies import complex_normal
 
 
@@ -52,21 +53,9 @@ def test_a_geometric_mean_with_too_few_antennas_finds_the_right_leader(seed):
     assert fast.objective >= 0.995 * exact.objective
 
 
-def antenna_selection(kept, antennas, seed):
-    """Return the least-power problem with as many antennas kept as there are users."""
-    return Problem(
-        complex_normal(np.random.default_rng(seed), kept, antennas, 1),
-        noise_power=0.1,
-        max_rrh_power=1e3,
-        min_rate=np.log(11),
-        max_active_rrhs=kept,
-        power=PowerModel(amplifier="linear", max_efficiency=1.0),
-    )
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_selects_antennas_as_well_as_trying_every_set(seed):
-    problem = antenna_selection(3, 7, seed)
+    problem = selection_problem(7, 3, seed)
     sets = [[mask >> bit & 1 for bit in range(7)] for mask in range(128) if mask.bit_count() == 3]
     powers = [
         solve(problem, "fast", objective="min_power", links=np.tile(each, (3, 1))).objective

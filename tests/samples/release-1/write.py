@@ -14,6 +14,12 @@ NETWORK = {"rrhs": 2, "users": 2, "min_rate": 0.0}
 GRID = {"fronthaul_capacity": [2, 8]}
 
 
+def used_solver(problem):
+    solver = cranopt.Solver(problem)
+    solver.solve()
+    return solver
+
+
 def matched(problem):
     return 0.3 * np.exp(-1j * np.angle(problem.channels))
 
@@ -65,6 +71,7 @@ def objects():
         "partial": functools.partial(cranopt.random_problem, **cranopt.preset()),
         "warning": cranopt.InputWarning("units"),
         "solver": cranopt.Solver(problem, "exact", rel_gap=0.01),
+        "used_solver": used_solver(problem),
         "table": study.rows,
     }
 
