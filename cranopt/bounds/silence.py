@@ -2,7 +2,10 @@
 
 import math
 
-from cranopt.formulation.network import ON, Network
+import numpy as np
+
+from cranopt.formulation.network import OFF, ON, Network
+from cranopt.formulation.objectives import WEIGHTED_SUM
 from cranopt.model.support import EVERYTHING
 
 SUPPORT = EVERYTHING
@@ -20,3 +23,12 @@ def silent_ratio(network: Network) -> float:
         return 0.0
     power = ratio.base_power + float(ratio.wake_power @ (network.links == ON).any(axis=0))
     return ratio.base_utility / power if power > 0.0 else math.inf
+
+
+def leaves_a_user_out(network: Network) -> bool:
+    """Return whether a fair objective is 0, since the counts cannot link every user of weight."""
+    if network.ratio.utility == WEIGHTED_SUM:
+        return False
+    usable = (network.links[network.ratio.weight > 0.0] != OFF) & (network.capacity > 0.0)
+    seats = np.sort(np.minimum(usable.sum(axis=0), network.counts.users_per_rrh))[::-1]
+    return bool(seats[: network.counts.active_rrhs].sum() < len(usable))

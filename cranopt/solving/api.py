@@ -190,6 +190,8 @@ def _bound_without_search(job: Job, *, proves: bool, wanted: bool) -> None:
         silent = silence.silent_ratio(network)
         if silent > 0.0:
             job.tighten(silent)
+        elif silence.leaves_a_user_out(network):
+            job.tighten(0.0)
         elif wanted and cheap.SUPPORT.covers(problem, objective):
             job.tighten(
                 max(floor, silent, cheap.cheap_bound(network, job.time_limit, job.stop_reason))

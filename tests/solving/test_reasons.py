@@ -68,3 +68,12 @@ def test_rates_that_some_beams_reach_are_never_ruled_out(seed):
     problem = Problem(channels[:, None], noise_power=1, max_rrh_power=math.inf, max_antenna_power=1)
     rates = check(problem, beams).achievable_rates
     assert inseparable_users(normalise(problem.replace(min_rate=rates))) is None
+
+
+@pytest.mark.parametrize("objective", ["max_min_rate", "proportional_fair"])
+def test_a_fair_objective_is_proved_0_where_the_counts_leave_a_user_out(objective):
+    problem = random_problem(7, 14, max_users_per_rrh=2, min_rate=0.0, seed=0)
+    short = solve(problem.replace(max_active_rrhs=6), "fast", objective=objective)
+    assert (short.status, short.objective, short.bound) == ("optimal", 0.0, 0.0)
+    for enough in (problem, problem.replace(max_active_rrhs=6, weights=[0, 0] + [1] * 12)):
+        assert solve(enough, "fast", objective=objective).objective > 0.0
