@@ -26,7 +26,11 @@ _AUTO_PROOF_WORK = 1e10
 
 
 def _fast(job: Job, options: FastOptions) -> Termination:
-    return search_links(job, options.effort)
+    termination = search_links(job, options.effort)
+    # While a user has no link, a fair objective is 0 and gives the search nothing to follow.
+    if termination == Termination.CONVERGED and job.value == 0.0 < job.bound:
+        try_rivals(job, options.effort)
+    return termination
 
 
 def _refuse_huge_proofs(network: Network) -> None:

@@ -73,6 +73,36 @@ def _has_places(network: Network, search: LinkSearch, user: int, option: int) ->
     return search.options.wakes[user, option] == NO_RRH  # type: ignore[no-any-return]
 
 
+@inline
+def _take_spare_link(network: Network, search: LinkSearch, user: int, avoid: int) -> None:
+    """Give a user the place of a link that another can do without, on its strongest such RRH."""
+    links, wanted = search.trial.links, search.solver.wanted
+    for rrh in search.by_strength[user]:
+        for other in range(len(links)):
+            is_free = search.choices[user, rrh] == search.choices[other, rrh] == FREE
+            if rrh == avoid or not (is_free and links[other, rrh]):
+                continue
+            if count_links(links[other]) > search.required[other]:
+                set_link(network, search, other, rrh, 0)
+                set_link(network, search, user, rrh, 1)
+                wanted[other] = (
+                    search.trial.rates[other] if wanted[other] == KEEP else wanted[other]
+                )
+                return
+
+
+@inline
+def _reseat(network: Network, search: LinkSearch, user: int, avoid: int) -> None:
+    """Link a user who has none. One who must be served displaces a link before it wakes an RRH."""
+    links = search.trial.links[user]
+    if search.required[user]:
+        add_strongest(network, search, user, avoid, False, ONE_TOO_MANY - 1)
+        if count_links(links) == 0:
+            _take_spare_link(network, search, user, avoid)
+    if count_links(links) == 0:
+        add_strongest(network, search, user, avoid, False, NO_PLACE - 1)
+
+
 @kernel
 def _evict(network: Network, search: LinkSearch, rrh: int, is_ranked: bool) -> bool:
     """Take the user who loses least off an RRH. Return whether there was one to take."""
@@ -100,7 +130,7 @@ def _evict(network: Network, search: LinkSearch, rrh: int, is_ranked: bool) -> b
         set_link(network, search, victim, rrh, 0)
         wanted[victim] = search.trial.rates[victim] if wanted[victim] == KEEP else wanted[victim]
         if count_links(links[victim]) == 0:
-            add_strongest(network, search, victim, rrh, False, NO_PLACE - 1)
+            _reseat(network, search, victim, rrh)
     return victim >= 0
 
 

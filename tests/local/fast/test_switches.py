@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cranopt import FastOptions, Problem, random_problem, solve
+from cranopt.model.result import Termination
 from tests.cases import load_cases
 from tests.selection import selection_problem
 from tests.strategies import complex_normal
@@ -63,3 +64,21 @@ def test_selects_antennas_as_well_as_trying_every_set(seed):
     ]
     least = min(power for power in powers if power is not None)
     assert solve(problem, "fast", objective="min_power").objective == pytest.approx(least, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("objective", "min_rate"),
+    [("max_min_rate", 0.0), ("proportional_fair", 0.0), ("energy_efficiency", 0.1)],
+)
+def test_every_user_finds_a_place_where_the_counts_leave_none_spare(objective, min_rate, seed):
+    counts = {"max_users_per_rrh": 2, "max_active_rrhs": 5}
+    problem = random_problem(7, 10, min_rate=min_rate, seed=seed, **counts)
+    ours, rival = (solve(problem, name, objective=objective) for name in ("fast", "regularized_zf"))
+    assert ours.objective > 1.2 * (rival.objective or 0.0)
+
+
+def test_a_fair_search_that_cannot_link_everyone_falls_back_on_a_precoder(monkeypatch):
+    monkeypatch.setattr("cranopt.solving.methods.search_links", lambda *_: Termination.CONVERGED)
+    problem = random_problem(3, 4, min_rate=0.0, max_users_per_rrh=2, seed=0)
+    assert solve(problem, "fast", objective="proportional_fair").objective > 0.0
