@@ -20,6 +20,10 @@ from tools.soak.watchdog import watched
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
 
+def test_a_max_min_step_that_aims_at_a_huge_rate_does_not_overflow():
+    assert hard_trial(2672).faults == []
+
+
 def test_every_kind_passes():
     outcomes = [hard_trial(seed) for seed in range(0, 11 * len(KINDS), 11)]
     assert [fault for outcome in outcomes for fault in outcome.faults] == []

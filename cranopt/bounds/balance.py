@@ -149,7 +149,6 @@ class Balance:
             rising ^= held
             if not (np.count_nonzero(held) and rising.any()):
                 break
-        change: Floats = np.log(
-            np.expm1(np.maximum(np.maximum(wanted, floor), _LEAST_SHARE * rates)) / sinr
-        )
+        aim = np.maximum(np.maximum(wanted, floor), _LEAST_SHARE * rates)
+        change: Floats = aim + np.log(-np.expm1(-aim) / sinr)  # exp(aim) itself can overflow
         return change - float(cost @ change / cost.sum())
