@@ -68,9 +68,9 @@ def _rrh_score(pricing: Pricing, mixture: Mixture, rrh: int, share: float) -> fl
         point["target"] * pricing.network.ratio.wake_power[rrh] + pricing.prices[constraints.awake]
     )
     cost += point["unit"] * (_COUNTED_COST if constraints.awake < constraints.size else _LEAST_COST)
-    # Without prices on the links, a sliver of an RRH can carry them all.
-    for user in range(0 if _has_link_prices(pricing) else len(mixture.links)):
-        used = max(used, mixture.links[user, rrh])
+    if not _has_link_prices(pricing):  # A sliver of an RRH can then carry all its links.
+        for user in range(len(mixture.links)):
+            used = max(used, mixture.links[user, rrh])
     variance = share * (1.0 - share) + _UNPAID_USE_WEIGHT * (used - share)
     variance += _LEAST_RRH_VARIANCES[_has_link_prices(pricing)]
     return _RRH_WEIGHTS[_has_link_prices(pricing)] * variance * cost  # type: ignore[no-any-return]

@@ -1,8 +1,4 @@
-"""The rules of the price search: start from the parent's prices, improve them, and split.
-
-A box's hints are its parent's prices, each user's weight on its upper level, and the logarithmic
-mean of each level's interval, whose inverse the level's price roughly follows.
-"""
+"""The rules of the price search: start from the parent's prices, improve them, and split."""
 
 from __future__ import annotations
 
@@ -21,22 +17,18 @@ from cranopt.bnb.prices.branching import choose_split
 from cranopt.bnb.prices.descent import descend, evaluate, is_out_of_work, work_of_node
 from cranopt.bnb.prices.mixture import Mixture
 from cranopt.bnb.prices.sets import list_sets, walk_work
+from cranopt.bnb.prices.starts import COLD, leave_hints, start_prices
 from cranopt.bnb.prices.workspace import Pricing
 from cranopt.bnb.rules import DISCARD, SPLIT, Node, note_split, prepare
 from cranopt.bnb.store import Store
 from cranopt.formulation.blocks import Extent
 from cranopt.formulation.job import Job
-from cranopt.formulation.network import FREE, Network
+from cranopt.formulation.network import Network
 from cranopt.model.support import EVERYTHING
 
 _NO_PROGRAM = Extent(0, 0, 0, 0, 0, 0)
 # In estimated operations: about 20 ms.
 _MOST_STEP_WORK, _WORK_PER_CUBE = 1e8, 4.0
-# The starts, in the order in which they are tried.
-_RESCALED, _INHERITED, _COLD = range(3)
-_RESCALING_EXPONENT = 0.8
-# A cold start, in units: of a level's price times its mean, and of any other times its budget.
-_COLD_LEVEL, _COLD_OTHER, _COLD_HIGH_SHARE = 0.5, 0.1, 0.1
 _UNIT_PER_USER = 0.3
 # A box's first damping, at a gap of 1. It falls with this power of the gap, down to the last gap.
 _FIRST_DAMPING, _DAMPING_EXPONENT, _NARROWEST_GAP = 4.0, 0.6, 1e-3
@@ -103,63 +95,6 @@ def compile_prices(network: Network) -> None:
 
 
 @inline
-def _logarithmic_mean(box: PriceBox, user: int) -> float:
-    low, high = box.level_low[user], box.level_high[user]
-    return low + (high - low) / (2.0 + math.log(high / low))  # type: ignore[no-any-return]
-
-
-@inline
-def _start_cold(pricing: Pricing, box: PriceBox) -> None:
-    constraints, ratio, prices = pricing.constraints, pricing.network.ratio, pricing.prices
-    users, target, unit = len(box.rate_low), pricing.point["target"], pricing.point["unit"]
-    for index in range(constraints.size):
-        prices[index] = _COLD_OTHER * unit / max(constraints.budget[index], 1.0)
-    for user in range(users):
-        prices[user] = _COLD_LEVEL * unit / _logarithmic_mean(box, user)
-        pricing.high_share[user] = _COLD_HIGH_SHARE
-        if constraints.slope[user] < constraints.size:
-            prices[constraints.slope[user]] = ratio.weight[user]
-    for antenna in range(len(box.amplitude_low)):
-        rrh, most = constraints.owner[users + antenna], box.amplitude_high[antenna]
-        chord = (
-            ratio.amplitude_cost[rrh] / (box.amplitude_low[antenna] + most)
-            + ratio.radiated_cost[rrh]
-        )
-        prices[users + antenna] = max(target * chord, _COLD_OTHER * unit / most**2)
-
-
-@inline
-def _inherit(pricing: Pricing, box: PriceBox, hints: Floats, exponent: float) -> None:
-    size, users = pricing.constraints.size, len(box.rate_low)
-    for index in range(size):
-        pricing.prices[index] = hints[index]
-    for user in range(users):
-        pricing.high_share[user] = hints[size + user]
-        pricing.prices[user] *= (
-            hints[size + users + user] / _logarithmic_mean(box, user)
-        ) ** exponent
-
-
-@inline
-def _free_links(pricing: Pricing, box: PriceBox) -> None:
-    """Drop the prices of the links whose RRH is decided, since they could only raise U."""
-    constraints = pricing.constraints
-    for index in range(constraints.first_link, constraints.size):
-        if box.rrhs[constraints.owner[index]] != FREE:
-            pricing.prices[index] = 0.0
-
-
-@inline
-def _leave_hints(pricing: Pricing, box: PriceBox, hints: Floats) -> None:
-    size, users = pricing.constraints.size, len(box.rate_low)
-    for index in range(size):
-        hints[index] = pricing.prices[index]
-    for user in range(users):
-        hints[size + user] = pricing.high_share[user]
-        hints[size + users + user] = _logarithmic_mean(box, user)
-
-
-@inline
 def _set_point(pricing: Pricing, box: PriceBox, state: Record) -> None:
     point, incumbent = pricing.point, state["incumbent"]
     point["least_power"] = least = least_power(pricing.network, box)
@@ -219,18 +154,14 @@ def _prepare(rules: PriceRules, node: Node) -> int:
     _set_point(pricing, box, state)
     inherited, tolerance = state["bound"], point["tolerance"]
     has_hints, split = node.hints[len(node.hints) - 1] > 0.0, Split(NO_SPLIT, 0, 0.0, False)
-    for start in range(_COLD + 1):
-        if start != _COLD and not has_hints:
+    for start in range(COLD + 1):
+        if start != COLD and not has_hints:
             continue
         point["target"] = state["bound"]
-        if start == _COLD:
-            _start_cold(pricing, box)
-        else:
-            _inherit(pricing, box, node.hints, _RESCALING_EXPONENT if start == _RESCALED else 0.0)
-        _free_links(pricing, box)
+        start_prices(pricing, box, node.hints, start)
         point["surplus"] = evaluate(pricing, box, pricing.prices, state)
         if point["surplus"] < math.inf:
-            score, split = _improve(rules, box, _COLD_ROUNDS if start == _COLD else 1, state)
+            score, split = _improve(rules, box, _COLD_ROUNDS if start == COLD else 1, state)
             if state["bound"] <= point["floor"] or is_out_of_work(pricing):
                 break
             has_hints = not _has_collapsed(rules)
@@ -238,6 +169,6 @@ def _prepare(rules: PriceRules, node: Node) -> int:
             if has_hints and at_inherited <= tolerance and score > _LEAST_SCORE * tolerance:
                 break
     state["work"] = work_of_node(pricing)
-    _leave_hints(pricing, box, node.hints)
+    leave_hints(pricing, box, node.hints)
     note_split(state, split)
     return SPLIT

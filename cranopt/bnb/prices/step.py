@@ -81,7 +81,7 @@ def _list_moving(model: Model) -> int:
 
     Of the many prices past ``curved``, only the reference rows raise one.
     """
-    steepest, count = model.step, 0
+    steepest, count, model.program.counts["curved"] = model.step, 0, 0
     for at in range(0, model.width, LANES):
         least = spread(0.0)
         if at < model.curved:
@@ -104,19 +104,17 @@ def _list_moving(model: Model) -> int:
 @kernel
 def _write_program(model: Model, unit: float) -> None:
     """Copy the moving prices' part of the model, and add their bounds in this ``unit``."""
-    program, moving, rows, size = (
-        model.program,
-        model.moving,
-        model.counts["rows"],
-        _list_moving(model),
-    )
+    program, moving, rows = model.program, model.moving, model.counts["rows"]
+    size = _list_moving(model)
     width = padded(size + 1)
     program.counts["size"], program.counts["width"] = size, width
     program.counts["rows"] = rows + size
     clear(program.hessian, 0, program.counts["curved"] * width)
     for row in range(size):
         price = moving[row]
-        for column in range(row + 1 if price < model.curved else 0):
+        if price >= model.curved:
+            break
+        for column in range(row + 1):
             other = unsigned(moving[column])
             entry = model.hessian[unsigned(price * model.width) + other]
             entry *= model.scale[unsigned(price)] * model.scale[other]

@@ -1,0 +1,87 @@
+"""The prices from which a box starts: its parent's, or fresh ones.
+
+A box's hints are its parent's prices, each user's weight on its upper level, and the logarithmic
+mean of each level's interval, whose inverse the level's price roughly follows.
+"""
+
+import math
+
+from cranopt._compile.jit import inline
+from cranopt._support.arrays import Floats
+from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.workspace import Pricing
+from cranopt.formulation.network import FREE
+
+# The starts, in the order in which they are tried.
+RESCALED, INHERITED, COLD = range(3)
+_RESCALING_EXPONENT = 0.8
+# A cold start, in units: of a level's price times its mean, and of any other times its budget.
+_COLD_LEVEL, _COLD_OTHER, _COLD_HIGH_SHARE = 0.5, 0.1, 0.1
+
+
+@inline
+def _logarithmic_mean(box: PriceBox, user: int) -> float:
+    low, high = box.level_low[user], box.level_high[user]
+    return low + (high - low) / (2.0 + math.log(high / low))  # type: ignore[no-any-return]
+
+
+@inline
+def _start_cold(pricing: Pricing, box: PriceBox) -> None:
+    constraints, ratio, prices = pricing.constraints, pricing.network.ratio, pricing.prices
+    users, target, unit = len(box.rate_low), pricing.point["target"], pricing.point["unit"]
+    for index in range(constraints.size):
+        prices[index] = _COLD_OTHER * unit / max(constraints.budget[index], 1.0)
+    for user in range(users):
+        prices[user] = _COLD_LEVEL * unit / _logarithmic_mean(box, user)
+        pricing.high_share[user] = _COLD_HIGH_SHARE
+        if constraints.slope[user] < constraints.size:
+            prices[constraints.slope[user]] = ratio.weight[user]
+    for antenna in range(len(box.amplitude_low)):
+        rrh, most = constraints.owner[users + antenna], box.amplitude_high[antenna]
+        chord = (
+            ratio.amplitude_cost[rrh] / (box.amplitude_low[antenna] + most)
+            + ratio.radiated_cost[rrh]
+        )
+        prices[users + antenna] = max(target * chord, _COLD_OTHER * unit / most**2)
+
+
+@inline
+def _inherit(pricing: Pricing, box: PriceBox, hints: Floats, exponent: float) -> None:
+    size, users = pricing.constraints.size, len(box.rate_low)
+    for index in range(size):
+        pricing.prices[index] = hints[index]
+    for user in range(users):
+        pricing.high_share[user] = hints[size + user]
+        pricing.prices[user] *= (
+            hints[size + users + user] / _logarithmic_mean(box, user)
+        ) ** exponent
+
+
+@inline
+def _free_links(pricing: Pricing, box: PriceBox) -> None:
+    """Drop the prices of the links whose RRH is decided, since they could only raise U."""
+    constraints = pricing.constraints
+    for index in range(constraints.first_link, constraints.size):
+        if box.rrhs[constraints.owner[index]] != FREE:
+            pricing.prices[index] = 0.0
+
+
+@inline
+def leave_hints(pricing: Pricing, box: PriceBox, hints: Floats) -> None:
+    """Write what the box's children start from."""
+    size, users = pricing.constraints.size, len(box.rate_low)
+    for index in range(size):
+        hints[index] = pricing.prices[index]
+    for user in range(users):
+        hints[size + user] = pricing.high_share[user]
+        hints[size + users + user] = _logarithmic_mean(box, user)
+
+
+@inline
+def start_prices(pricing: Pricing, box: PriceBox, hints: Floats, start: int) -> None:
+    """Set the prices of one of the starts."""
+    if start == COLD:
+        _start_cold(pricing, box)
+    else:
+        _inherit(pricing, box, hints, _RESCALING_EXPONENT if start == RESCALED else 0.0)
+    _free_links(pricing, box)
