@@ -11,7 +11,7 @@ import numpy as np
 
 from cranopt._compile.waiting import Clock, clock
 from cranopt.conic.backend import Backend, Solution, SolveStatus, as_vector
-from cranopt.conic.native.backend import NativeBackend, solve_whole
+from cranopt.conic.native.backend import NativeBackend, solve_own
 from cranopt.conic.program import ConeProgram
 from cranopt.formulation.candidate import Candidate
 from cranopt.formulation.network import Network
@@ -132,7 +132,7 @@ class Job:
             program = copy.deepcopy(program)
         try:
             if self.owns_backend and type(self.backend) is NativeBackend:
-                return solve_whole(self.backend, program, cutoff, start)
+                return solve_own(self.backend, program, cutoff, start)
             answer = self.backend.solve(program, cutoff, start)
             self._stopped |= answer.status == SolveStatus.INTERRUPTED
             primal, dual = as_vector(answer.primal, columns), as_vector(answer.dual, rows)

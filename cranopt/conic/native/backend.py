@@ -79,13 +79,20 @@ class NativeBackend:
         self, program: ConeProgram, cutoff: float = math.inf, start: Solution | None = None
     ) -> Solution:
         """Solve ``program``; see `Backend.solve`."""
-        return solve_whole(self, snapshot(program), cutoff, start)
+        return _solve_whole(self, snapshot(program), cutoff, start)
 
 
-def solve_whole(
+def solve_own(
     backend: NativeBackend, program: ConeProgram, cutoff: float, start: Solution | None
 ) -> Solution:
     """Solve a program that is known to be whole, and that no other thread changes."""
+    has_blocks = program.used["blocks"] > 1  # Finding them takes a snapshot.
+    return _solve_whole(backend, program if has_blocks else snapshot(program), cutoff, start)
+
+
+def _solve_whole(
+    backend: NativeBackend, program: ConeProgram, cutoff: float, start: Solution | None
+) -> Solution:
     began, (rows, columns) = time.perf_counter(), program.shape
     guess = None
     if start is not None and start.status == SolveStatus.SOLVED:
@@ -94,7 +101,6 @@ def solve_whole(
     goal = Goal(float(cutoff), 0.0, tolerance, tolerance, int(backend.max_iterations))
     run = _Run(goal, began, began + backend.time_limit)
     if program.used["blocks"] <= 1:
-        program = snapshot(program)
         return _solve_undeclared(program, run._replace(pairs=opposite_rows(program)), guess)
     answer = _solve(program, run, guess)
     if run.has_stalled(answer) and (pairs := opposite_rows(program := snapshot(program))).size:
