@@ -7,9 +7,10 @@ arrive with real amplitudes and the streams whose lowest rate is 0 are left out.
 import math
 
 from cranopt._compile.jit import kernel
+from cranopt.bnb.box import OUTWARD
 from cranopt.bnb.dbrb.box import DrawBox
 from cranopt.bnb.dbrb.reduction import strongest_signal
-from cranopt.bnb.dbrb.setting import OUTWARD, Setting
+from cranopt.bnb.dbrb.setting import Setting
 from cranopt.conic import builder
 from cranopt.conic.builder import add_term, end_row
 from cranopt.conic.program import ConeProgram

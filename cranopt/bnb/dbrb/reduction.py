@@ -8,9 +8,9 @@ ratio is at most the target. A target of 0 cuts off nothing.
 import math
 
 from cranopt._compile.jit import inline, kernel
-from cranopt.bnb.box import align_flags, least_circuit_power, least_link_price
+from cranopt.bnb.box import OUTWARD, align_flags, least_circuit_power, least_link_price
 from cranopt.bnb.dbrb.box import DrawBox
-from cranopt.bnb.dbrb.setting import OUTWARD, Setting
+from cranopt.bnb.dbrb.setting import Setting
 from cranopt.formulation.network import FREE, OFF, ON, Network
 from cranopt.formulation.objectives import Ratio, numerator
 

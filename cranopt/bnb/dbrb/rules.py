@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from cranopt._compile.jit import implements, kernel
 from cranopt._support.arrays import Complexes, Integers, Record
-from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, Split, whole_box
+from cranopt.bnb.box import EDGE, FLAG, NO_SPLIT, OUTWARD, Split, whole_box
 from cranopt.bnb.dbrb.box import DrawBox
 from cranopt.bnb.dbrb.program import build_program, choose_units, extent_of
 from cranopt.bnb.dbrb.reduction import least_power, most_utility, reduce_box
-from cranopt.bnb.dbrb.setting import OUTWARD, Setting
+from cranopt.bnb.dbrb.setting import Setting
 from cranopt.bnb.rules import DISCARD, SOLVE, SPLIT, Node, absorb, note_split, prepare
 from cranopt.conic.certificate import certified_bound
 from cranopt.formulation.blocks import BeamColumns, Extent, read_beams

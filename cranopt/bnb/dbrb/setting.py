@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._support.arrays import Floats
+from cranopt.bnb.box import OUTWARD
 from cranopt.formulation.job import Job
 from cranopt.formulation.network import normalise
 from cranopt.formulation.objectives import FORMS, Ratio
 from cranopt.options.dbrb import DbrbOptions
-
-# Each limit moves outward by this much, to cover its rounding.
-OUTWARD = 1.0 + 1e-12
 
 
 class Setting(NamedTuple):
