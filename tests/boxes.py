@@ -111,10 +111,10 @@ class Watch:
         )
         self.search = Search(self.job, rule_set.method(), 1e8)
 
-    def plant(self):
-        self.search.plant(math.inf)
+    def plant(self, bound=math.inf):
+        self.search.plant(bound)
 
-    def plant_around(self, point, rng):
+    def plant_around(self, point, rng, bound=math.inf):
         """Start from a random box that holds the point, at times on a face or in a corner."""
         box, size = self.search.node.box, len(point.values)
         decided = rng.random(len(box.flags)) < rng.choice([0.3, 0.8, 1.0])
@@ -125,7 +125,7 @@ class Watch:
         low, high = box.edges.reshape(2, size)
         low[:] = np.maximum(low, point.values * (1 - widths[0]))
         high[:] = np.minimum(high, np.maximum(point.values, 1e-3) * (1 + widths[1]))
-        self.plant()
+        self.plant(bound)
 
     def set_target(self, target):
         self.job.value = target / (1 + self.job.rel_gap)

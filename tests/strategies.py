@@ -100,6 +100,18 @@ def mixed_problem(seed, *, rrhs=3, users=3, snr_db=(-20, 100), support=None):
     return problem, objective
 
 
+def problem_with_errors(seed, **sizes):
+    """Return a `mixed_problem` with errors of any size and one kind of amplifier."""
+    (problem, objective), rng = mixed_problem(seed, **sizes), np.random.default_rng([6, seed])
+    gain, shape = abs(problem.channels) ** 2, problem.channels.shape
+    real = np.arange(shape[2]) < problem.antennas[:, None]
+    error = (gain if rng.random() < 0.7 else gain.mean() * real) * 10 ** rng.uniform(-3, 0)
+    error = error * 10 ** rng.uniform(-1, 0, shape) * (rng.random(shape) < rng.choice([0.8, 1, 1]))
+    error[0, 0, 0] += 1e-3 * gain.mean()
+    power = problem.power.replace(amplifier=str(rng.choice(["dynamic", "linear"])))
+    return problem.replace(channel_error=error, power=power), objective
+
+
 def compressed(problem):
     return problem.replace(fronthaul_scheme="compression")
 

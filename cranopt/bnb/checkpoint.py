@@ -69,6 +69,10 @@ class Checkpoint:
         """Whether it is time to write again."""
         return time.monotonic() - self._written_at >= self._seconds
 
+    def holds(self, name: str) -> bool:
+        """Return whether the file has boxes of these rules, which have not been taken yet."""
+        return name in self._frontiers
+
     def take_frontiers(self) -> dict[str, Frontier]:
         """Return the file's boxes by the name of their rules, and let go of them."""
         frontiers, self._frontiers = self._frontiers, {}

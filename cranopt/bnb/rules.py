@@ -82,11 +82,14 @@ class RuleSet(ABC):
         while. If not, it goes best first until the memory is full.
     heeds_threshold
         Whether its kernel drops the designs up to ``state["threshold"]``.
+    suits_tiny
+        Whether it is worth joining another search at once even on a tiny network.
     """
 
     name: ClassVar[str]
     dives: ClassVar[bool] = False
     heeds_threshold: ClassVar[bool] = False
+    suits_tiny: ClassVar[bool] = False
 
     @abstractmethod
     def allocate(self, job: Job) -> tuple[Any, Node]:

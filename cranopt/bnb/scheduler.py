@@ -43,6 +43,11 @@ def is_tiny(network: Network) -> bool:
     return network.links.size <= settings.SETTINGS.tiny_links
 
 
+def waits(rule_set: RuleSet, network: Network) -> bool:
+    """Return whether a second search leaves the first a long head start."""
+    return is_tiny(network) and not rule_set.suits_tiny
+
+
 def search_shares(histories: Sequence[Floats]) -> Floats:
     """Return each search's share, at most 1. A history has a row of works, and one of gaps."""
     tuned, works = settings.SETTINGS, [history[0, -1] for history in histories]
@@ -77,7 +82,7 @@ class Scheduler(ExitStack):
         self._head_start = tuned.shortest_turn
         if memory_limit < tuned.least_shared_memory:
             self._memory, self._head_start = dict.fromkeys(weights, memory_limit), math.inf
-        elif is_tiny(job.network):
+        elif waits(rule_sets[-1], job.network):
             has_errors = len(job.network.radio.error) > 0
             self._head_start = tuned.tiny_head_start * (tuned.error_factor if has_errors else 1.0)
         self.teams: dict[str, Team] = {}
@@ -164,7 +169,8 @@ class Scheduler(ExitStack):
             self._start(self._waiting[0], None)
         # With no node left, only a box that has been begun can be finished.
         self._in_turn = self._most_owed((nodes <= 0 and self.within_a_box()) or self._running())
-        length = min(max(tuned.shortest_turn, tuned.turn_share * work), tuned.longest_turn)
+        longest = tuned.longest_turn * self._job.threads
+        length = min(max(tuned.shortest_turn, tuned.turn_share * work), longest)
         self._turn_end = work + length
 
     def _most_owed(self, names: list[str]) -> str:
@@ -200,7 +206,7 @@ class Scheduler(ExitStack):
         if self._search_work < tuned.design_delay:
             return 0.0
         if self._budget == math.inf:
-            return tuned.least_design_ratio
+            return tuned.least_design_ratio / job.threads  # The other threads wait meanwhile.
         gap = job.bound / job.value - 1.0 - job.rel_gap if self._has_gap else math.inf
         width = min(1.0, gap / tuned.wide_gap)
         return max(tuned.least_design_ratio, tuned.most_design_ratio * width**2)

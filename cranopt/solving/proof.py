@@ -14,9 +14,9 @@ from cranopt.bnb.cones.rules import Cones
 from cranopt.bnb.driver import branch_and_bound
 from cranopt.bnb.interference_channel.rules import InterferenceChannel
 from cranopt.bnb.prices.compression.rules import CompressionSearch
-from cranopt.bnb.prices.rules import PriceSearch
+from cranopt.bnb.prices.rules import FreeScaleSearch, PriceSearch
 from cranopt.bnb.rules import RuleSet
-from cranopt.bnb.scheduler import Designs, is_tiny
+from cranopt.bnb.scheduler import Designs, is_tiny, waits
 from cranopt.bounds.cut_set import limits_nothing
 from cranopt.bounds.separation import refute
 from cranopt.formulation.band import Band
@@ -64,10 +64,13 @@ def prove(job: Job, options: ExactOptions, budget: float, effort: float) -> Term
     # On a tiny network, `fast` nearly always finds a design and so spares this test.
     if not is_tiny(job.network) and refute(job, proves=True):
         return Termination.CONVERGED
-    rule_sets, checkpoint = _rule_sets(job), None
+    rule_sets, checkpoint = _rule_sets(job, budget), None
     if options.checkpoint is not None:
-        names = [rule_set.name for rule_set in rule_sets]
+        at_fixed_scale = _rule_sets(job, budget, may_free_scale=False)
+        names = [rule_set.name for rule_set in (*rule_sets, *at_fixed_scale)]
         checkpoint = Checkpoint(options.checkpoint, options.checkpoint_seconds, names, job)
+        if checkpoint.holds(PriceSearch.name):  # Its boxes say how they are to be read.
+            rule_sets = at_fixed_scale
     with closing(Designer(job)) as designer:
         termination = designer.search(effort) if effort > 0.0 else Termination.CONVERGED
         if is_tiny(job.network) and refute(job, proves=True):
@@ -121,7 +124,7 @@ def part_for_design(job: Job) -> Part:
 def parts_of_proof(job: Job, budget: float, effort: float) -> list[Part]:
     """Return the parts that `prove` is all but sure to need."""
     parts = [part_for_design(job)] * (effort > 0.0)
-    if job.band is not None or _is_too_large(job, rule_sets := _rule_sets(job), budget):
+    if job.band is not None or _is_too_large(job, rule_sets := _rule_sets(job, budget), budget):
         return parts
     first, *others = rule_sets
     if isinstance(first, CompressionSearch):
@@ -129,10 +132,10 @@ def parts_of_proof(job: Job, budget: float, effort: float) -> list[Part]:
     if isinstance(first, InterferenceChannel):
         return [*parts, Part.PAIRS]
     parts.append(Part.OUTSIDE_CONES if first.needs_python(job) else Part.CONES)
-    return parts + [Part.PRICES] * (bool(others) and not is_tiny(job.network))
+    return parts + [Part.PRICES for each in others if not waits(each, job.network)]
 
 
-def _rule_sets(job: Job) -> list[RuleSet]:
+def _rule_sets(job: Job, budget: float, *, may_free_scale: bool = True) -> list[RuleSet]:
     """Return the searches that suit. Compression that limits nothing is proved as data sharing."""
     problem, objective, network = job.problem, job.objective, job.network
     if not limits_nothing(network):
@@ -145,7 +148,9 @@ def _rule_sets(job: Job) -> list[RuleSet]:
     if InterferenceChannel.fits(network) and covers(InterferenceChannel.support):
         return [InterferenceChannel()]
     if covers(PriceSearch.support) and PriceSearch.fits(network):
-        return [Cones(), PriceSearch()]
+        is_free = may_free_scale and FreeScaleSearch.pays(network, is_tiny(network))
+        gap = job.rel_gap if budget == math.inf else math.inf
+        return [Cones(), FreeScaleSearch(gap) if is_free else PriceSearch(gap)]
     return [Cones()]
 
 

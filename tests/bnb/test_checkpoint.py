@@ -9,7 +9,12 @@ import pytest
 
 from cranopt import ExactOptions, random_problem, solve
 from cranopt.bnb import checkpoint, ownership
+from cranopt.bnb.store import Boxes
+from cranopt.io.archive import read_archive
 from cranopt.model import fields
+from tests.bnb.test_free_scale import FREE_SCALE
+from tests.bnb.test_price_search import PRICES
+from tests.boxes import holds, point_of
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 PROBLEM = random_problem(rrhs=3, users=5, fronthaul_capacity=15, seed=0)
@@ -72,6 +77,26 @@ def test_a_sample_leads_to_the_optimum(tmp_path, name):
     fresh = solve(PROBLEM, "exact")
     assert resumed.status == "optimal"
     assert max(resumed.objective, fresh.objective) <= min(resumed.bound, fresh.bound)
+
+
+@pytest.mark.parametrize(
+    ("name", "search"),
+    [
+        ("checkpoint-errors-v2.npz", "prices"),
+        ("checkpoint-errors-v3.npz", "prices at a free scale"),
+    ],
+)
+def test_boxes_with_large_errors_keep_their_scale_and_hold_the_optimum(tmp_path, name, search):
+    problem, options = PROBLEM.replace(channel_error=1e-12), resuming(name, tmp_path)
+    best = solve(problem, "exact", rel_gap=0.01)
+    boxes = Boxes.unsplit(*read_archive(SAMPLES / name).tree["searches"][search]["boxes"])
+    rules = PRICES if search == "prices" else FREE_SCALE
+    point = point_of(rules, problem, "energy_efficiency", best.design)
+    assert boxes.bound[holds(boxes.flags, boxes.edges, point, 1e-9)].max() >= best.objective
+    resumed = solve(problem, "exact", rel_gap=0.01, options=options)
+    assert resumed.status == "optimal"
+    assert max(resumed.objective, best.objective) <= min(resumed.bound, best.bound)
+    assert set(read_archive(Path(options.checkpoint)).tree["searches"]) == {"cones", search}
 
 
 @pytest.mark.parametrize(

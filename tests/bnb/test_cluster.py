@@ -56,8 +56,12 @@ def received(monkeypatch):
         ),
         (scattered(10, 1, spacing=2).problem(), "sum_rate"),
         (random_problem(3, 4, seed=0, channel_error=1e-13), "energy_efficiency"),
+        (
+            random_problem(3, 6, fronthaul_capacity=15, channel_error=1e-12, seed=0),
+            "energy_efficiency",
+        ),
     ],
-    ids=["prices", "compression", "pairs", "cones"],
+    ids=["prices", "compression", "pairs", "cones", "free scale"],
 )
 def test_workers_prove_what_one_thread_proves(client, received, problem, objective):
     arguments = {"objective": objective, "rel_gap": GAP, "options": ExactOptions(effort=0)}

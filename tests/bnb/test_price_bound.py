@@ -13,13 +13,14 @@ from cranopt._compile.jit import entry
 from cranopt.bnb.prices import bound, model, step
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.reduction import reduce_box
+from cranopt.bnb.prices.scale.reduction import draw_range, limit_by_scale
 from cranopt.bnb.prices.workspace import Pricing
 from cranopt.duality.sets import list_sets, place
 from cranopt.formulation.network import FREE, OFF, ON, normalise
 from cranopt.formulation.objectives import LEAST, WEIGHTED_SUM
 from cranopt.linalg.active_set import BOUNDS, DENSE
 from cranopt.model.objectives import Objective
-from tests.strategies import WHOLE_MODEL, mixed_problem, price_seeds, seeds
+from tests.strategies import WHOLE_MODEL, mixed_problem, price_seeds, problem_with_errors, seeds
 
 
 @entry
@@ -27,22 +28,33 @@ def compiled_logarithm(values):
     bound.store(values, 0, bound.logarithm(bound.load(values, 0)))
 
 
-def priced_box(seed, snr_db):
+def priced_box(seed, snr_db, has_free_scale=False):
     """Return a workspace with random prices and a random target, and a random box."""
-    problem, objective = mixed_problem(seed, snr_db=snr_db, support=WHOLE_MODEL)
+    draw = problem_with_errors if has_free_scale else mixed_problem
+    problem, objective = draw(seed, snr_db=snr_db, support=WHOLE_MODEL)
     network, rng = normalise(problem, Objective(objective)), np.random.default_rng(seed)
-    box, pricing = PriceBox.whole(network), Pricing.allocate(network)
+    box = PriceBox.whole(network, has_free_scale=has_free_scale)
+    pricing = Pricing.allocate(network, has_free_scale)
+    table = pricing.constraints
     decided = (box.flags == FREE) & (rng.random(len(box.flags)) < 0.25)
     box.flags[decided] = rng.choice([OFF, ON, ON], decided.sum())
     box.amplitude_low[:], box.amplitude_high[:] = np.sort(
         rng.random((2, len(box.amplitude_low))), 0
     )
+    if has_free_scale:
+        box.amplitude_high[:] *= 2
+        assume(limit_by_scale(network.radio, table.scale, box))
     assume(reduce_box(network, box, 0.0))
     box.interference_low[:], box.interference_high[:] = box.interference_high ** np.sort(
         rng.random((2, problem.users)), 0
     )
-    size = pricing.constraints.size
-    pricing.prices[:size] = 10 ** rng.uniform(-2, 0, size)
+    pricing.prices[: table.size] = 10 ** rng.uniform(-2, 0, table.size)
+    pricing.prices[table.rank] *= rng.random() < 0.8
+    if has_free_scale:
+        pricing.terms.draws[:] = draw_range(network, table.scale, box)
+        signed = pricing.prices * ((table.lowest < 0) & (rng.random(table.width) < 0.5))
+        if (table.diagonal @ (pricing.prices - 2.1 * signed) > 0).all():
+            pricing.prices[:] -= 2 * signed
     bound.read_box(network, box, pricing.terms.users)
     list_sets(box.links, pricing.sets)
     pricing.point["target"], pricing.point["unit"] = rng.uniform(0.01, 1.0), 1.0
@@ -56,7 +68,7 @@ def evaluated(pricing, box, prices):
     return bound.surplus_bound(pricing.network, pricing.constraints, box, prices, target, *parts)
 
 
-def plain_matrix(network, prices, user, number=float):
+def plain_matrix(network, table, prices, user, number=float):
     """Return the real form of M[user], in any kind of number."""
     (users, antennas), radio, limits = (
         network.radio.channel.shape,
@@ -67,7 +79,9 @@ def plain_matrix(network, prices, user, number=float):
     exact = np.vectorize(number, otypes=[type(prices[0])])
     diagonal = prices[users : users + antennas] + prices[: len(radio.error)] @ exact(radio.error)
     rows = [(prices[other], radio.channel[other]) for other in range(users) if other != user]
-    wide = range(limits.first_of_rrhs, len(limits.first))
+    wide = range(0 if table.scale.is_free else limits.first_of_rrhs, len(limits.first))
+    if table.scale.is_free:
+        diagonal += prices[table.equation] * table.scale.weight
     for limit, price in zip(wide, prices[users + antennas :], strict=False):
         span = slice(limits.first[limit], limits.end[limit])
         diagonal[span] += price * exact(limits.per_watt[limit] * limits.watts[span])
@@ -82,10 +96,12 @@ def plain_matrix(network, prices, user, number=float):
     return matrix
 
 
-def fair_value(weight, net, cost, box, user):
+def plain_earnings(weight, net, cost, of_rank, box, user):
     rates = np.geomspace(max(box.rate_low[user], 1e-200), box.rate_high[user] + 1e-200, 4000)
+    rates = np.sort(np.r_[rates[::2], np.linspace(rates[0], rates[-1], 2000)])
     for _ in range(3):
         values = weight * np.log(rates) + net * rates - cost * np.expm1(rates)
+        values += of_rank * np.expm1(-rates)
         best = values.argmax()
         rates = np.linspace(rates[max(best - 1, 0)], rates[min(best + 1, 3999)], 4000)
     return values.max()
@@ -97,7 +113,7 @@ def plain_user(pricing, box, prices, user):
     slope = ratio.weight if ratio.utility == WEIGHTED_SUM else prices[table.slope]
     log_weight = table.has_logs and ratio.weight[user] / ratio.weight.sum()
     matrix, channel, best = (
-        plain_matrix(network, prices, user),
+        plain_matrix(network, table, prices, user),
         network.radio.channel[user],
         -math.inf,
     )
@@ -111,17 +127,22 @@ def plain_user(pricing, box, prices, user):
         own = np.r_[channel.real, -channel.imag][used]
         gain = max(1e-150, own @ np.linalg.solve(matrix[np.ix_(used, used)], own))
         net = slope[user] - (prices[table.fronthaul] + target * ratio.link_power)[members].sum()
-        for level in np.geomspace(box.interference_low[user], box.interference_high[user], 5):
-            rate = np.clip(
-                np.log(max(net * gain / level, 1e-300)), box.rate_low[user], box.rate_high[user]
-            )
-            value = net * rate - np.expm1(rate) * level / gain
-            if log_weight:
-                value = fair_value(log_weight, net, level / gain, box, user)
+        for level in np.geomspace(box.interference_low[user], box.interference_high[user], 3):
+            value = plain_earnings(log_weight, net, level / gain, prices[table.rank], box, user)
             value += prices[user] * (level - 1)
             fees = prices[table.users_of_rrh] + prices[table.link[user]]
             best = max(best, value - fees[members].sum())
     return best
+
+
+def plain_scale(pricing, box, prices, on_limits):
+    """Return what a free scale adds."""
+    table, users = pricing.constraints, len(box.rate_low)
+    draws = np.linspace(*pricing.terms.draws, 3)[:, None]
+    noise = np.geomspace(box.noise_low[0], box.noise_high[0], 50_000)
+    values = (prices[table.draw] - pricing.point["target"] / noise**table.scale.exponent) * draws
+    values += (on_limits.sum() - prices[:users].sum()) * (noise - 1)
+    return (values + prices[table.equation] * (1 - table.scale.noise_weight * noise)).max()
 
 
 def plain_bound(pricing, box, prices):
@@ -137,11 +158,15 @@ def plain_bound(pricing, box, prices):
         shares = prices[table.slope][counted] / ratio.weight[counted]
         prices = prices / shares.sum()
     users, antennas = network.radio.channel.shape
-    on_limits = np.r_[np.zeros(limits.first_of_rrhs), prices[users + antennas : table.quadratic]]
+    is_free = table.scale.is_free
+    held = np.zeros(0 if is_free else limits.first_of_rrhs)
+    on_limits = np.r_[held, prices[users + antennas : table.quadratic - is_free]]
     total = ratio.base_utility - target * ratio.base_power + on_limits[limits.first_shared :].sum()
     if table.has_logs:
         total += target + math.log(ratio.weight.sum() / target)
     total += prices[table.awake] * counts.active_rrhs
+    total += plain_scale(pricing, box, prices, on_limits) if is_free else 0.0
+    per_draw = prices[table.draw] if is_free else target
     for rrh in np.flatnonzero(box.rrhs != OFF):
         awake = (
             prices[table.fronthaul[rrh]] * min(network.capacity[rrh], 1e300) - prices[table.awake]
@@ -151,13 +176,13 @@ def plain_bound(pricing, box, prices):
             - target * ratio.wake_power[rrh]
         )
         awake += prices[table.link[:, rrh]].sum()
-        awake += on_limits[: limits.first_shared][
-            limits.first[: limits.first_shared] == start[rrh]
-        ].sum()
+        awake += prices[table.rank] * (start[rrh + 1] - start[rrh])
+        first = limits.first[: limits.first_shared]
+        awake += on_limits[: len(first)][(start[rrh] <= first) & (first < start[rrh + 1])].sum()
         for antenna in range(start[rrh], start[rrh + 1]):
             u = np.linspace(box.amplitude_low[antenna], box.amplitude_high[antenna], 9)
             draw = ratio.amplitude_cost[rrh] * u + ratio.radiated_cost[rrh] * u**2
-            awake += (prices[users + antenna] * u**2 - target * draw).max()
+            awake += (prices[users + antenna] * u**2 - per_draw * draw).max()
         total += max(awake, 0.0) if bound.may_sleep(network, table, box, rrh) else awake
     return total + sum(plain_user(pricing, box, prices, user) for user in range(users))
 
@@ -171,10 +196,11 @@ def test_the_logarithm_is_within_its_stated_error():
         assert abs(values - expected).max() < 1e-12
 
 
+@pytest.mark.parametrize("has_free_scale", [False, True])
 @settings(max_examples=60)
 @given(seed=price_seeds)
-def test_the_bound_is_its_formula_and_never_below(seed):
-    pricing, box = priced_box(seed, (-20, 40))
+def test_the_bound_is_its_formula_and_never_below(has_free_scale, seed):
+    pricing, box = priced_box(seed, (-20, 40), has_free_scale)
     expected = plain_bound(pricing, box, pricing.prices.copy())
     assume(expected > -1e90)
     found = evaluated(pricing, box, pricing.prices)
@@ -202,7 +228,7 @@ def test_a_gain_at_100_db_is_above_the_exact_one_of_the_prices_that_are_paid(see
     own = np.array([Fraction(x) for x in np.r_[channel.real, -channel.imag][used]] + [Fraction(0)])
     bordered = np.tile(own, (len(own), 1))
     bordered[:-1, :-1], bordered[:, -1] = (
-        plain_matrix(network, prices, 0, Fraction)[np.ix_(used, used)],
+        plain_matrix(network, pricing.constraints, prices, 0, Fraction)[np.ix_(used, used)],
         own,
     )
     while len(bordered) > 1:
@@ -220,17 +246,18 @@ def test_unusable_prices_give_no_bound(price):
     )
 
 
+@pytest.mark.parametrize("has_free_scale", [False, True])
 @settings(max_examples=40)
 @given(seed=price_seeds)
-def test_the_model_has_the_bounds_slope(seed):
-    pricing, box = priced_box(seed, (-10, 20))
+def test_the_model_has_the_bounds_slope(has_free_scale, seed):
+    pricing, box = priced_box(seed, (-10, 20), has_free_scale)
     pricing.point["surplus"] = evaluated(pricing, box, pricing.prices)
     assume(abs(pricing.point["surplus"]) < 1e6)
     model.build_model(pricing, box)
     program, size = pricing.model, pricing.constraints.size
     move = np.zeros(program.width)
     move[:size] = 1e-6 * np.random.default_rng(seed).normal(size=size)
-    move *= pricing.prices / np.maximum(program.scale, pricing.prices + 1e-300)
+    move *= pricing.prices / np.maximum(program.scale, abs(pricing.prices) + 1e-300)
     rows = program.counts["rows"]
     gradients = program.gradient.reshape(-1, program.width)[:rows]
     group, value = program.program.group[:rows], program.program.value[:rows]

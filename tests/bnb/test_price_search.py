@@ -9,6 +9,7 @@ from hypothesis import assume, given, settings
 from cranopt import ExactOptions, random_problem, solve
 from cranopt.bnb import loop
 from cranopt.bnb.driver import branch_and_bound
+from cranopt.bnb.prices import settings as price_settings
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.reduction import reduce_box
 from cranopt.bnb.prices.rules import PriceSearch
@@ -28,8 +29,8 @@ def levels_and_amplitudes(problem, design):
 PRICES = RuleSet(PriceSearch, levels_and_amplitudes)
 
 
-def follow(problem, objective, points, nodes, rng):
-    watch = Watch(PRICES, problem, objective)
+def follow(problem, objective, points, nodes, rng, rules=PRICES):
+    watch = Watch(rules, problem, objective)
     watch.set_target(points[0].ratio * (1 - 10 ** rng.uniform(-7, -2)))
     watch.search.plant(3 * points[0].ratio)
     for _ in range(nodes):
@@ -51,6 +52,16 @@ def test_a_good_design_is_followed_down_the_tree(seed):
     points = [point_of(PRICES, problem, objective, design) for design in designs]
     assume(points and points[0].ratio > 0)
     follow(problem, objective, points, 60, rng)
+
+
+@pytest.mark.parametrize("objective", ["energy_efficiency", "sum_rate"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_price_of_the_rank_keeps_a_design_that_all_but_fills_the_rank(objective, seed):
+    problem = random_problem(2, 6, fronthaul_capacity=60, min_rate=0.6, seed=seed)
+    design = solve(problem, "fast", objective=objective).design
+    assert -np.expm1(-design.rates).sum() > 0.85 * problem.antennas[design.active].sum()
+    point = point_of(PRICES, problem, objective, design)
+    assert follow(problem, objective, [point], 300, np.random.default_rng(seed)) < 1.01
 
 
 @pytest.mark.parametrize(("rrhs", "users", "candidates"), [(5, 9, 5), (7, 14, 7), (19, 12, 6)])
@@ -122,6 +133,26 @@ def test_prices_on_the_links_spare_a_search_of_each_subset_of_the_rrhs():
     """Without them, this takes 400,000 nodes."""
     problem = random_problem(10, 8, min_rate=0.0, max_links_per_user=1, seed=0)
     assert solve(problem, "exact", rel_gap=0.05, node_limit=50_000).status == "optimal"
+
+
+def test_the_price_of_the_rank_rules_out_too_few_awake_rrhs(monkeypatch):
+    def gap():
+        problem = random_problem(7, 14, fronthaul_capacity=40, seed=81)
+        return solve(problem, "exact", objective="min_power", node_limit=6000).gap
+
+    with_rank = gap()
+    monkeypatch.setattr(
+        price_settings, "SETTINGS", price_settings.SETTINGS._replace(prices_rank=False)
+    )
+    assert 2 * with_rank < gap()
+
+
+def test_a_checkpoint_resumes_at_a_gap_that_gives_the_links_prices(tmp_path):
+    problem = random_problem(6, 9, fronthaul_capacity=30, seed=0)
+    options = ExactOptions(checkpoint=tmp_path / "proof")
+    first = solve(problem, "exact", node_limit=1500, options=options)
+    later = solve(problem, "exact", node_limit=3000, rel_gap=0.08, options=options)
+    assert first.objective <= later.objective < later.bound < first.bound
 
 
 @pytest.mark.parametrize(

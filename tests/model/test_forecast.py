@@ -50,7 +50,7 @@ def test_progress_and_results_carry_it(tmp_path):
 
 
 def test_auto_gives_up_a_search_that_does_not_move_the_bound(monkeypatch):
-    problem = random_problem(12, 24, fronthaul_capacity=60, seed=1)
+    problem = random_problem(16, 20, fronthaul_capacity=20, seed=1)
     brief = solve(problem)
     monkeypatch.setattr(settings, "SETTINGS", settings.SETTINGS._replace(hopeless_gap=np.inf))
     long = solve(problem)

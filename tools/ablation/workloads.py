@@ -39,6 +39,7 @@ _WORKLOADS = {
     "bnb.prices.compression": Workload(
         ("auto",), _TINY, _ALL, switches={"fronthaul_scheme": "compression"}
     ),
+    "bnb.prices.scale": Workload(("auto",), _PROVED, _SUMS, switches={"channel_error": 1e-12}),
     "bounds": Workload(("fast",), _DESIGNED, _ALL),
     "bounds.whole": Workload(
         ("auto",), _SMALL, _ALL, switches={"subcarriers": 4, "rx_antennas": 2}

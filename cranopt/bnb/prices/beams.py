@@ -16,7 +16,7 @@ import numpy as np
 from cranopt._compile.jit import inline, kernel
 from cranopt._compile.lanes import LANES, aligned_zeros, load, padded, store
 from cranopt._compile.meter import Meter
-from cranopt._support.arrays import Complexes, Floats, unsigned
+from cranopt._support.arrays import Complexes, Floats, Integers, unsigned
 from cranopt.bnb.prices.constraints import Constraints
 from cranopt.duality.receiver import Channels, Receiver, append_rrh, listen_to, unit_beam
 from cranopt.duality.sets import LEAST_GAIN, Sets
@@ -28,7 +28,8 @@ class Beam(NamedTuple):
 
     ``heard`` is the complex row of the conjugates of what each source but the user receives, and
     ``usage`` is y^H Q[i] y. ``whitened`` holds the real and imaginary rows of a root of the
-    Hessian. The ``meter`` is not read, as the search counts its own work.
+    Hessian. The ``meter`` is not read, as the search counts its own work. The receiver holds the
+    slots of ``members`` in this ``order``, so the next set keeps the first that it shares.
     """
 
     channels: Channels
@@ -39,6 +40,9 @@ class Beam(NamedTuple):
     heard: Floats
     usage: Floats
     whitened: Floats
+    members: Integers
+    order: Integers
+    uses: Integers
 
     @classmethod
     def allocate(cls, constraints: Constraints, sets: Sets) -> Beam:
@@ -55,6 +59,8 @@ class Beam(NamedTuple):
             aligned_zeros(2 * width),
             aligned_zeros(constraints.width),
             aligned_zeros(2 * order * constraints.width),
+            np.zeros(1, np.int64),
+            *np.zeros((2, sets.rrh.shape[1]), np.int64),
         )
 
 
@@ -68,14 +74,33 @@ def hold_uplink(sets: Sets, beam: Beam) -> None:
 
 
 @inline
+def turn_to(sets: Sets, user: int, indices: Integers, beam: Beam) -> None:
+    """Prepare for the beams of a user's sets. The slots that most of them share come first."""
+    listen_to(beam.receiver, beam.uplink_power, user)
+    beam.members[0] = 0
+    for slot in range(sets.sizes["slots"]):
+        uses, place = 0, slot
+        for index in indices:
+            uses += sets.members[index] >> slot & 1
+        while place > 0 and beam.uses[place - 1] < uses:
+            beam.order[place], beam.uses[place] = beam.order[place - 1], beam.uses[place - 1]
+            place -= 1
+        beam.order[place], beam.uses[place] = slot, uses
+
+
+@inline
 def find_beam(sets: Sets, user: int, index: int, beam: Beam) -> tuple[int, float]:
     """Set the factor and the beam of a set. Return its count of antennas, and the gain."""
-    count, receiver = 0, beam.receiver
-    listen_to(receiver, beam.uplink_power, user)
-    for slot in range(sets.sizes["slots"]):
-        rrh = sets.rrh[user, slot]
-        if sets.members[index] >> slot & 1 and rrh >= 0:
-            count = append_rrh(beam.channels, receiver, user, rrh, count, beam.meter)
+    count, receiver, members, is_kept = 0, beam.receiver, sets.members[index], True
+    for slot in beam.order[: sets.sizes["slots"]]:
+        rrh, start = sets.rrh[user, slot], beam.channels.antenna_start
+        is_kept &= (members ^ beam.members[0]) >> slot & 1 == 0
+        if members >> slot & 1 and rrh >= 0:
+            if is_kept:
+                count += start[rrh + 1] - start[rrh]
+            else:
+                count = append_rrh(beam.channels, receiver, user, rrh, count, beam.meter)
+    beam.members[0] = members
     unit_beam(receiver, user, count, beam.weights)
     return count, receiver.gain[count]
 

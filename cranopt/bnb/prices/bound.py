@@ -4,15 +4,16 @@ docs/how-it-works/price-search.md has the proof.
 
     U       = base_utility - t base_power + sum of p[i] budget[i] of the network
               + sum_b rrh[b] + sum_k user[k]
-    rrh[b]  = sum of its p[i] budget[i] - t wake_power[b] - p[awake]
+    rrh[b]  = sum of its p[i] budget[i] - t wake_power[b] - p[awake] + p[rank] antennas[b]
               + sum over its antennas of max over u of (p[n] u^2 - t draw(u)),   or 0 if it sleeps
-    user[k] = max over S, z and r of   c(S) r - (exp(r) - 1) z / g[k](S) + p[k] (z - 1) - fee(S)
+    user[k] = max over S, z and r of   c(S) r - (exp(r) - 1) z / g[k](S) - p[rank] (1 - exp(-r))
+                                       + p[k] (z - 1) - fee(S)
     c(S)    = slope[k] - sum_{b in S} (p[fronthaul b] + t link_power[b])
     fee(S)  = sum_{b in S} (p[users of b] + p[link k, b])
 
-The best r is log(c g / z), clipped. The maxima over u and z lie at the ends of their intervals.
+`rates` has the best r. The maxima over u and z lie at the ends of their intervals.
 Under compression, `compression.pairs` has the antennas' term, and c(S) = slope[k] - p[cut-set].
-Under `fairness`, U bounds log N - log t instead, and slope[k] is 0.
+Under `fairness`, U bounds log N - log t instead, and slope[k] is 0. A free scale adds `scale.term`.
 """
 
 from __future__ import annotations
@@ -30,15 +31,21 @@ from cranopt._compile.lanes import (
     larger,
     load,
     padded,
-    smaller,
     spread,
     store,
 )
 from cranopt._support.arrays import Floats
 from cranopt.bnb.prices.antennas import Amplitudes, antennas_term
 from cranopt.bnb.prices.box import PriceBox
-from cranopt.bnb.prices.constraints import NETWORK, Constraints, link_fee, set_uplink
+from cranopt.bnb.prices.constraints import LARGEST_PRICE, NETWORK, Constraints, link_fee, set_uplink
 from cranopt.bnb.prices.fairness import LEAST_SHARE, tangent
+from cranopt.bnb.prices.rates import Users, most_at_free_rank, most_earnings
+from cranopt.bnb.prices.scale.term import (
+    draw_price,
+    keep_diagonal_positive,
+    scale_term,
+    signed_part,
+)
 from cranopt.duality.sets import ABSENT, LEAST_GAIN, Sets, find_gains, place
 from cranopt.formulation.amplifier import draw_at
 from cranopt.formulation.fronthaul import link_price
@@ -58,23 +65,6 @@ MARGIN = 1e-11
 _ROUNDINGS = 5.0
 # What a set loses for each way in which the box forbids it.
 _FORBIDDEN = 1e200
-_LARGEST_PRICE = 1e100
-
-
-class Users(NamedTuple):
-    """What the box says of each user, in whole lanes.
-
-    ``sinr`` is exp(rate) - 1, and ``log_weight`` is the a of `fairness`.
-    """
-
-    interference_low: Floats
-    interference_high: Floats
-    rate_low: Floats
-    rate_high: Floats
-    sinr_low: Floats
-    sinr_high: Floats
-    most_links: Floats
-    log_weight: Floats
 
 
 class Terms(NamedTuple):
@@ -82,7 +72,8 @@ class Terms(NamedTuple):
 
     ``at_low`` and ``at_high`` are shaped like the gains, and hold each set's term at one end of
     the z, less p[k] (z - 1). ``best_low`` and ``best_high`` are their maxima. ``by_slot`` and
-    ``by_depth`` hold, in lanes, the parts of c, the fee, and the count of broken flags.
+    ``by_depth`` hold, in lanes, the parts of c, the fee, and the count of broken flags. ``draws``
+    are the ends of a free scale's A.
     """
 
     antennas: Any  # see antennas.py
@@ -95,6 +86,7 @@ class Terms(NamedTuple):
     awake: Floats
     by_slot: Floats
     by_depth: Floats
+    draws: Floats
 
     @classmethod
     def allocate(cls, network: Network, sets: Sets, antennas: Any) -> Terms:
@@ -111,6 +103,7 @@ class Terms(NamedTuple):
             np.zeros(len(network.capacity)),
             aligned_zeros(3 * LANES * slots),
             aligned_zeros(3 * LANES * (slots + 1)),
+            np.zeros(2),
         )
 
 
@@ -151,18 +144,12 @@ def set_prices(
     """Do the part of an evaluation that t does not change. Return False for unusable prices."""
     _set_slopes(network.ratio, constraints, prices, terms.slope)
     for index in range(constraints.size):
-        if not 0.0 <= prices[index] < _LARGEST_PRICE:
+        if not constraints.lowest[index] <= prices[index] < LARGEST_PRICE:
             return False
+    if constraints.scale.is_free:
+        keep_diagonal_positive(constraints, prices)
     set_uplink(constraints, prices, sets)
     return find_gains(sets)
-
-
-@inline
-def _term(users: Users, first: int, slope: Lanes, cost: Lanes, growth: Lanes, rate: Lanes) -> Lanes:
-    """Return the most of slope r - cost (exp(r) - 1), given growth = exp(rate) = slope / cost."""
-    rate = smaller(larger(rate, load(users.rate_low, first)), load(users.rate_high, first))
-    sinr = larger(growth - 1.0, load(users.sinr_low, first))
-    return slope * rate - cost * smaller(sinr, load(users.sinr_high, first))
 
 
 @inline
@@ -170,11 +157,11 @@ def _fair_term(users: Users, first: int, slope: Lanes, cost: Lanes) -> Lanes:
     ends = load(users.rate_low, first), load(users.rate_high, first)
     added, offset = tangent(load(users.log_weight, first), -slope, cost, ends[0], ends[1])
     growth = larger((slope + added) / cost, spread(LEAST_GAIN))
-    return offset + _term(users, first, slope + added, cost, growth, logarithm(growth))
+    return offset + most_at_free_rank(users, first, slope + added, cost, growth, logarithm(growth))
 
 
 @inline
-def _value_sets(sets: Sets, terms: Terms, first: int, has_logs: bool) -> None:
+def _value_sets(sets: Sets, terms: Terms, first: int, has_logs: bool, of_rank: float) -> None:
     """Set the terms of every set, for the users in one group of lanes."""
     users, by_slot, by_depth = terms.users, terms.by_slot, terms.by_depth
     low, high = load(users.interference_low, first), load(users.interference_high, first)
@@ -195,13 +182,16 @@ def _value_sets(sets: Sets, terms: Terms, first: int, has_logs: bool) -> None:
         if has_logs:
             at_low = _fair_term(users, first, slope, low * per_gain)
             at_high = _fair_term(users, first, slope, high * per_gain)
+        elif of_rank > 0.0:
+            at_low = most_earnings(users, first, slope, low * per_gain, of_rank)
+            at_high = most_earnings(users, first, slope, high * per_gain, of_rank)
         else:
             product = larger(slope * gain, spread(LEAST_GAIN))
             log_product = logarithm(product)
-            at_low = _term(
+            at_low = most_at_free_rank(
                 users, first, slope, low * per_gain, product * per_low, log_product - log_low
             )
-            at_high = _term(
+            at_high = most_at_free_rank(
                 users, first, slope, high * per_gain, product * per_high, log_product - log_high
             )
         store(terms.at_low, at, at_low - fee)
@@ -223,9 +213,10 @@ def _users_total(
 ) -> float:
     """Return the sum of the users' terms, with their margins."""
     users, result, of_cut = len(box.rate_low), 0.0, prices[constraints.cut_set]
+    of_rank = prices[constraints.rank]
     for first in range(0, users, LANES):
         for user in range(first, min(users, first + LANES)):
-            lane, required, magnitude = user - first, 0.0, terms.slope[user] + of_cut
+            lane, required, magnitude = user - first, 0.0, terms.slope[user] + of_cut + of_rank
             for slot in range(sets.sizes["slots"]):
                 rrh, at = sets.rrh[user, slot], 3 * LANES * slot + lane
                 charge, fee, broken = 0.0, 0.0, 1.0
@@ -242,7 +233,7 @@ def _users_total(
                 least = max(box.rate_low[user], LEAST_SHARE * box.rate_high[user], LEAST_GAIN)
                 magnitude += terms.users.log_weight[user] * (1.0 / least + abs(math.log(least)))
             result += MARGIN * magnitude * (1.0 + box.rate_high[user])
-        _value_sets(sets, terms, first, constraints.has_logs)
+        _value_sets(sets, terms, first, constraints.has_logs, of_rank)
     for user in range(users):
         low, high = terms.best_low[user], terms.best_high[user]
         z_low, z_high = box.interference_low[user], box.interference_high[user]
@@ -297,11 +288,18 @@ def surplus_bound(
         result = math.log(total_weight(ratio) / cheaper)
     for antenna in range(len(box.amplitude_low)):
         rounding = _ROUNDINGS * sets.rounding * sets.covariance[antenna, antenna].real
+        if constraints.scale.is_free:
+            rounding += 2.0 * MARGIN * signed_part(constraints, prices, antenna)
         terms.antennas.paid[antenna] = raised * prices[users + antenna] + rounding
+    if constraints.scale.is_free:
+        term, magnitude = scale_term(constraints, box, prices, cheaper, terms.draws)
+        result += term + 2.0 * MARGIN * magnitude
+    per_draw, start = draw_price(constraints, prices, cheaper), network.radio.antenna_start
     for rrh in range(len(box.rrhs)):
         terms.awake[rrh] = -cheaper * ratio.wake_power[rrh] - lowered * prices[constraints.awake]
+        terms.awake[rrh] += raised * prices[constraints.rank] * (start[rrh + 1] - start[rrh])
         if box.rrhs[rrh] != OFF:
-            terms.awake[rrh] += antennas_term(terms.antennas, ratio, box, prices, rrh, cheaper)
+            terms.awake[rrh] += antennas_term(terms.antennas, ratio, box, prices, rrh, per_draw)
     for index in range(constraints.size):
         earned = raised * prices[index] * constraints.budget[index]
         if constraints.owner[index] == NETWORK:

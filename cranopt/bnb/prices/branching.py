@@ -14,6 +14,8 @@ from cranopt.bnb.prices.antennas import Amplitudes, split_antennas
 from cranopt.bnb.prices.bound import may_sleep
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.mixture import Mixture, average, note_start
+from cranopt.bnb.prices.scale.rows import split_noise
+from cranopt.bnb.prices.scale.term import draw_price
 from cranopt.bnb.prices.user_rows import value_at
 from cranopt.bnb.prices.workspace import FIRST_USER, Pricing
 from cranopt.formulation.amplifier import draw_terms
@@ -32,12 +34,13 @@ def _has_link_prices(pricing: Pricing) -> int:
 def _interference_score(pricing: Pricing, mixture: Mixture, user: int) -> float:
     """Return what the term would lose at the mean z, and a part of the overstated rate.
 
-    The second finds the users whose term is flat, since the fronthaul's price takes all they earn.
+    The second finds the users whose term is flat, since the prices take all that they earn.
     """
     carried = math.log1p(mixture.signal[user] / mixture.interference[user])
     slope = pricing.terms.slope[user]
     if pricing.constraints.has_logs:
         slope = pricing.terms.users.log_weight[user] / max(mixture.rate[user], 1e-100)
+    slope += pricing.settings.rank_weight * pricing.prices[pricing.constraints.rank]
     overstated = slope * max(0.0, mixture.rate[user] - carried)
     lost = max(0.0, mixture.value[user] - mixture.at_mean[user])
     return lost + pricing.settings.overstated_weight * overstated  # type: ignore[no-any-return]
@@ -102,12 +105,13 @@ def _split_antennas(
     antennas: Amplitudes, pricing: Pricing, box: PriceBox, mixture: Mixture, rrh: int
 ) -> tuple[float, Split]:
     users, best, split = len(box.rate_low), 0.0, Split(NO_SPLIT, 0, 0.0, False)
+    price = draw_price(pricing.constraints, pricing.prices, pricing.point["target"])
     per_amplitude, _ = draw_terms(pricing.network.ratio, rrh)
     for antenna in range(antennas.start[rrh], antennas.start[rrh + 1]):
         low, high = box.amplitude_low[antenna], box.amplitude_high[antenna]
         share = mixture.high[FIRST_USER + users + antenna]
         excess, at = _amplitude_cut(low, high, share, pricing.settings.amplitude_border)
-        score = pricing.point["target"] * per_amplitude * excess
+        score = price * per_amplitude * excess
         if score > best:
             best, split = score, Split(EDGE, 2 * users + antenna, at, False)
     return best, split
@@ -151,6 +155,11 @@ def choose_split(pricing: Pricing, box: PriceBox, mixture: Mixture) -> tuple[flo
             score, own = split_antennas(pricing.terms.antennas, pricing, box, mixture, rrh)
             if score > best:
                 best, split = score, own
+    if pricing.constraints.scale.is_free:
+        score, own = split_noise(pricing, box)
+        score *= settings.noise_weight
+        if score > best:
+            best, split = score, own
     if split.kind == EDGE and split.where < 2 * users:
         at = _interference_cut(pricing, box, mixture, split.where - users)
         split = Split(EDGE, split.where, at, False)

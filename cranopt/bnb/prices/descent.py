@@ -15,7 +15,7 @@ from cranopt.bnb.prices.antennas import Amplitudes, note_weights
 from cranopt.bnb.prices.bound import set_prices, surplus_bound
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.model import build_model
-from cranopt.bnb.prices.step import solve_step
+from cranopt.bnb.prices.step import AT_ZERO, solve_step
 from cranopt.bnb.prices.user_rows import add_users
 from cranopt.bnb.prices.workspace import FIRST_USER, MOST_SETS, Pricing
 
@@ -99,7 +99,7 @@ def _note_weights(_: Amplitudes, pricing: Pricing) -> None:
 def _take_step(pricing: Pricing, box: PriceBox, promised: float, state: Record) -> float:
     """Move the prices along the step, if some length of it pays. Return how far U falls."""
     point, prices, size, length = pricing.point, pricing.prices, pricing.constraints.size, 1.0
-    settings = pricing.settings
+    settings, rank = pricing.settings, pricing.constraints.rank
     while length > settings.shortest_step:
         for index in range(size):
             scale, step = (
@@ -107,7 +107,10 @@ def _take_step(pricing: Pricing, box: PriceBox, promised: float, state: Record) 
                 min(pricing.model.step[index], settings.longest_step),
             )
             least = _LEAST_PRICE * scale if scale > 0.0 else prices[index]
+            least += pricing.constraints.lowest[index]
             pricing.trial[index] = max(prices[index] + length * scale * step, least)
+        # The users' terms are cheaper to find where the rank is free.
+        pricing.trial[rank] *= pricing.trial[rank] > AT_ZERO * pricing.model.scale[rank]
         surplus = evaluate(pricing, box, pricing.trial, state)
         fall: float = point["surplus"] - surplus
         if fall > max(0.0, settings.enough_gain * length * promised):

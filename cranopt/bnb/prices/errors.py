@@ -3,10 +3,10 @@
 Each z holds sum_n error[k, n] u[n]^2. So the z cannot lie at very different scales of power, and
 each limits the amplitudes. By Cauchy and Schwarz, all that user k receives is
 
-    z[k] (1 + SINR[k]) - 1  <=  (sum_n |h[k, n]|^2 / error[j, n] + max_n error[k, n] / error[j, n])
-                                (z[j] - 1)
+    z[k] (1 + SINR[k]) - v  <=  (sum_n |h[k, n]|^2 / error[j, n] + max_n error[k, n] / error[j, n])
+                                (z[j] - v)
 
-for any user j, and SINR[k] <= sum_n |h[k, n]|^2 / error[k, n] over its links.
+for the noise v and any user j, and SINR[k] <= sum_n |h[k, n]|^2 / error[k, n] over its links.
 """
 
 import math
@@ -29,11 +29,12 @@ def _per_error(radio: Radio, user: int, antenna: int, other: int) -> float:
 
 @inline
 def _limit_by_leak(radio: Radio, box: PriceBox, user: int) -> bool:
-    error, least, ceiling, start = radio.error[user], 1.0, 0.0, radio.antenna_start
+    error, least, ceiling, start = radio.error[user], box.noise_low[0], 0.0, radio.antenna_start
     for antenna in range(len(error)):
         least += error[antenna] * box.amplitude_low[antenna] ** 2
     box.interference_low[user] = max(box.interference_low[user], least / OUTWARD)
     spare: float = box.interference_high[user] * OUTWARD - least
+    box.noise_high[0] = min(box.noise_high[0], box.noise_low[0] + max(spare, 0.0))
     for rrh in range(len(box.rrhs)):
         for antenna in range(start[rrh], start[rrh + 1]):
             low, high = box.amplitude_low[antenna], box.amplitude_high[antenna]
@@ -56,11 +57,12 @@ def _limit_by_ratio(radio: Radio, box: PriceBox, user: int, other: int) -> None:
             leaked = max(leaked, radio.error[user, antenna] / (radio.error[other, antenna] + _TINY))
     ratio = (heard + leaked) * OUTWARD
     if 0.0 < ratio < 1.0 / math.sqrt(_TINY):
-        received = (1.0 + ratio * (high[other] * OUTWARD - 1.0)) * OUTWARD
+        noise = box.noise_low[0] if ratio > 1.0 else box.noise_high[0]
+        received = (noise + ratio * (high[other] * OUTWARD - noise)) * OUTWARD
         if received < math.inf:
             high[user] = min(high[user], received * math.exp(-box.rate_low[user]))
             box.rate_high[user] = min(box.rate_high[user], math.log(received / low[user]) * OUTWARD)
-        low[other] = max(low[other], (1.0 + (low[user] / OUTWARD - 1.0) / ratio) / OUTWARD)
+        low[other] = max(low[other], (noise + (low[user] / OUTWARD - noise) / ratio) / OUTWARD)
 
 
 @kernel

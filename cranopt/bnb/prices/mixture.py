@@ -84,7 +84,7 @@ def average(pricing: Pricing, box: PriceBox, mixture: Mixture) -> None:
         weight = model.program.weight[row]
         if not 0 <= user < users:
             continue
-        if choice["is_high"]:  # Each set has two rows.
+        if choice["is_high"]:  # Each set has one at least.
             value = value_at(pricing, box, user, choice, mixture.interference[user])
             mixture.at_mean[user] = max(mixture.at_mean[user], value)
         if weight > 0.0:

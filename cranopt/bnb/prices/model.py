@@ -13,9 +13,12 @@ from cranopt.bnb.prices.beams import hold_uplink
 from cranopt.bnb.prices.bound import antenna_term, may_sleep
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.constraints import NETWORK
+from cranopt.bnb.prices.scale.rows import add_scale
+from cranopt.bnb.prices.scale.term import draw_price
 from cranopt.bnb.prices.step import new_row
 from cranopt.bnb.prices.user_rows import add_users
 from cranopt.bnb.prices.workspace import FIRST_USER, LINEAR, Pricing
+from cranopt.formulation.amplifier import draw_at
 from cranopt.formulation.network import FREE, OFF, ON
 from cranopt.formulation.objectives import is_least, total_weight
 from cranopt.linalg.active_set import BOUNDS, DENSE
@@ -36,6 +39,10 @@ def add_budgets(pricing: Pricing, rrh: int, at: int) -> None:
     """Add what an RRH earns and pays for being awake to the gradient that starts here."""
     constraints, model = pricing.constraints, pricing.model
     model.gradient[at + constraints.awake] -= model.scale[constraints.awake]
+    start = pricing.network.radio.antenna_start
+    model.gradient[at + constraints.rank] += (start[rrh + 1] - start[rrh]) * model.scale[
+        constraints.rank
+    ]
     for price in range(len(pricing.high_share) + len(constraints.diagonal), constraints.size):
         if constraints.owner[price] == rrh:
             model.gradient[at + price] += constraints.budget[price] * model.scale[price]
@@ -45,7 +52,8 @@ def add_budgets(pricing: Pricing, rrh: int, at: int) -> None:
 def _add_rrh(_: Amplitudes, pricing: Pricing, box: PriceBox, rrh: int) -> None:
     network, constraints, model = pricing.network, pricing.constraints, pricing.model
     (users, antennas), start = network.radio.channel.shape, network.radio.antenna_start
-    target, group = pricing.point["target"], FIRST_USER + users + antennas + rrh
+    target = draw_price(constraints, pricing.prices, pricing.point["target"])
+    group, has_draw = FIRST_USER + users + antennas + rrh, constraints.draw < constraints.size
     undecided, linear, scale = may_sleep(network, constraints, box, rrh), model.width, model.scale
     if undecided:
         add_choice(pricing, group, 0.0, False)
@@ -65,8 +73,10 @@ def _add_rrh(_: Amplitudes, pricing: Pricing, box: PriceBox, rrh: int) -> None:
                 model.program.value[row] += value - max(low, high)
             else:
                 pricing.choices[model.counts["rows"]]["is_high"] = is_high == 1
-                at = new_row(model, FIRST_USER + price, value, price)
+                at = new_row(model, FIRST_USER + price, value, DENSE if has_draw else price)
             model.gradient[at + price] = ends[end] ** 2 * scale[price]
+            draw = draw_at(network.ratio, rrh, ends[end])
+            model.gradient[at + constraints.draw] -= draw * scale[constraints.draw]
 
 
 @inline
@@ -86,7 +96,11 @@ def _set_scales(pricing: Pricing, box: PriceBox) -> None:
             )
         elif index < users + len(box.amplitude_high):
             least = settings.antenna_scale * unit / box.amplitude_high[index - users] ** 2
-        elif constraints.first_slope <= index < constraints.first_link:
+        elif constraints.noise_use[index] < 0.0:
+            least = settings.budget_scale * unit / box.noise_high[0]
+        elif index == constraints.rank:
+            least, share = settings.rank_scale * unit, 1.0
+        elif constraints.first_slope <= index < constraints.first_link or index == constraints.draw:
             least = 0.0
         elif index == constraints.cut_set:
             least, share = settings.budget_scale * unit / max(most_rate, _TINY), 1.0
@@ -95,8 +109,9 @@ def _set_scales(pricing: Pricing, box: PriceBox) -> None:
             share = settings.largest_fall if index < constraints.quadratic else 1.0
         state = FREE if owner == NETWORK else box.rrhs[owner]
         is_idle = state == OFF or (state == ON and index >= constraints.first_link)
-        model.scale[index] = 0.0 if is_idle else price + least
-        model.fall[index] = share * price / (price + least)
+        model.scale[index] = 0.0 if is_idle else abs(price) + least
+        is_signed = constraints.lowest[index] < 0.0
+        model.fall[index] = settings.longest_step if is_signed else share * price / (price + least)
 
 
 @inline
@@ -139,5 +154,7 @@ def build_model(pricing: Pricing, box: PriceBox) -> None:
         if box.rrhs[rrh] != OFF:
             add_rrh(pricing.terms.antennas, pricing, box, rrh)
     add_users(pricing, box, True)
+    if constraints.scale.is_free:
+        add_scale(pricing, box)
     if constraints.first_slope < constraints.first_link:
         _add_slope_norm(pricing, linear)

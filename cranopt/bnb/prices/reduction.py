@@ -17,7 +17,7 @@ from cranopt.formulation.objectives import is_linear
 def _limit_user(network: Network, box: PriceBox, user: int) -> bool:
     """Lower a user's highest z and rate, by z exp(r) <= all that it can receive."""
     radio = network.radio
-    amplitude, noise = 0.0, 1.0
+    amplitude, noise, limit = 0.0, box.noise_high[0], math.sqrt(box.noise_high[0])
     for rrh in range(len(box.rrhs)):
         if box.rrhs[rrh] == OFF:
             continue
@@ -27,7 +27,7 @@ def _limit_user(network: Network, box: PriceBox, user: int) -> bool:
             by_antennas += math.sqrt(entry.real**2 + entry.imag**2) * most
             if len(radio.error) > 0:
                 noise += radio.error[user, antenna] * most * most
-        amplitude += link_signal(radio, user, rrh, by_antennas)
+        amplitude += limit * link_signal(radio, user, rrh, by_antennas / limit)
     received = (noise + amplitude * amplitude) * OUTWARD
     z_low, z_high = box.interference_low, box.interference_high
     z_high[user] = min(z_high[user], received * math.exp(-box.rate_low[user]))
@@ -60,8 +60,8 @@ def reduce_box(network: Network, box: PriceBox, target: float) -> bool:
 @inline
 def least_draw(network: Network, box: PriceBox) -> float:
     """Return what the amplifiers draw at the lowest amplitudes."""
-    draw, start = 0.0, network.radio.antenna_start
+    draw, start, unit = 0.0, network.radio.antenna_start, 1.0 / math.sqrt(box.noise_high[0])
     for rrh in range(len(box.rrhs)):
         for antenna in range(start[rrh], start[rrh + 1]):
-            draw += draw_at(network.ratio, rrh, box.amplitude_low[antenna])
+            draw += draw_at(network.ratio, rrh, unit * box.amplitude_low[antenna])
     return draw

@@ -17,6 +17,9 @@ from cranopt.bnb.prices.branching import choose_split
 from cranopt.bnb.prices.descent import descend, evaluate, is_out_of_work, work_of_node
 from cranopt.bnb.prices.mixture import Mixture
 from cranopt.bnb.prices.reduction import least_draw, reduce_box
+from cranopt.bnb.prices.scale import settings as scale_settings
+from cranopt.bnb.prices.scale.reduction import draw_range, limit_by_scale
+from cranopt.bnb.prices.scale.weights import may_be_free, typical_error
 from cranopt.bnb.prices.starts import COLD, has_hints, hint_count, leave_hints, start_prices
 from cranopt.bnb.prices.workspace import Pricing
 from cranopt.bnb.reduction import least_power
@@ -39,7 +42,10 @@ class PriceRules(NamedTuple):
 
 
 class PriceSearch(RuleSet):
-    """The price search. The job must have a design of positive value, and a bound."""
+    """The price search. The job must have a design of positive value, and a bound.
+
+    ``gap`` is the widest at which the proof is expected to end. It only chooses among speeds.
+    """
 
     name = "prices"
     support = Support.of("""
@@ -50,6 +56,10 @@ class PriceSearch(RuleSet):
         max_stream_rate
     """)
     heeds_threshold = True
+    has_free_scale = False
+
+    def __init__(self, gap: float = 0.0) -> None:
+        self._gap = gap
 
     @staticmethod
     def fits(network: Network) -> bool:
@@ -66,26 +76,41 @@ class PriceSearch(RuleSet):
 
     def allocate(self, job: Job) -> tuple[PriceRules, Node]:
         """Return fresh rules, and a node that holds the box of all designs."""
-        return _allocate(job.network)
+        return _allocate(job.network, self.has_free_scale, self._gap)
 
 
-def step_work(network: Network) -> float:
+class FreeScaleSearch(PriceSearch):
+    """The price search on boxes that leave the scale of the powers open."""
+
+    name = "prices at a free scale"
+    suits_tiny = has_free_scale = True
+
+    @staticmethod
+    def pays(network: Network, is_tiny: bool = False) -> bool:
+        """Return whether the errors at full power are far above the noise, and the rates count."""
+        if not may_be_free(network) or network.ratio.base_utility > 0.0:
+            return False
+        is_large = typical_error(network).sum() >= scale_settings.SETTINGS.least_errors[is_tiny]
+        return bool(is_large) and step_work(network, has_free_scale=True) <= _MOST_STEP_WORK
+
+
+def step_work(network: Network, has_free_scale: bool = False) -> float:
     """Return about the operations of the longer part of a step: the gains, or the program."""
     radio = network.radio
-    wide = len(radio.limits.first) - radio.limits.first_of_rrhs
+    wide = len(radio.limits.first) - (0 if has_free_scale else radio.limits.first_of_rrhs)
     prices: int = radio.channel.shape[1] + sum(network.links.shape) + wide
     return max(walk_work(network), _WORK_PER_CUBE * prices**3)
 
 
-def _allocate(network: Network) -> tuple[PriceRules, Node]:
-    pricing = Pricing.allocate(network)
-    node = Node.allocate(network, PriceBox.whole(network), hint_count(pricing))
+def _allocate(network: Network, has_free_scale: bool, gap: float) -> tuple[PriceRules, Node]:
+    pricing = Pricing.allocate(network, has_free_scale, gap)
+    node = Node.allocate(network, PriceBox.whole(network, 0, has_free_scale), hint_count(pricing))
     return PriceRules(pricing, Mixture.allocate(pricing)), node
 
 
 def compile_prices(network: Network) -> None:
     """Compile or load the kernels, and those that move boxes, which a short proof never reaches."""
-    rules, node = _allocate(network)
+    rules, node = _allocate(network, False, 0.0)
     store = Store.allocate(node, 1)
     run(rules, node, Tree(new_record(COUNTERS), store))
     store.add(store.take(1).halves())
@@ -183,8 +208,13 @@ def price_box(
 def _bound_box(rules: PriceRules, node: Node) -> int:
     network, point, box, state = rules.pricing.network, rules.pricing.point, node.box, node.state
     point["floor"] = max(state["target"], state["threshold"])
+    scale, draws = rules.pricing.constraints.scale, rules.pricing.terms.draws
+    if scale.is_free and not limit_by_scale(network.radio, scale, box):
+        return DISCARD
     if not reduce_box(network, box, point["floor"]):
         return DISCARD
+    if scale.is_free:
+        draws[0], draws[1] = draw_range(network, scale, box)
     point["least_power"] = least_power(network.ratio, box, least_draw(network, box))
     price_box(rules, box, node.hints, state["incumbent"], state)
     return SPLIT

@@ -16,6 +16,10 @@ class PriceSettings(NamedTuple):
     few_links: int = 2
     many_rrhs: int = 6
     most_link_prices: int = 1000
+    # With more users than that many RRHs, they also have prices in a proof to a gap this wide.
+    wide_gap: float = 0.08
+    # Whether the sum of SINR / (1 + SINR) has a price for staying below the antennas awake.
+    prices_rank: bool = True
 
     # A child scales its parent's price of z by the fall of z's mean, to this power.
     rescaling_exponent: float = 0.8
@@ -55,6 +59,7 @@ class PriceSettings(NamedTuple):
     interference_scale: float = 0.85
     antenna_scale: float = 0.03
     budget_scale: float = 0.5
+    rank_scale: float = 0.125
     largest_fall: float = 0.9
     # A step is shortened by this factor, down to this length, until it gains enough of what the
     # model predicts.
@@ -82,13 +87,18 @@ class PriceSettings(NamedTuple):
     overstated_weight: float = 0.25
     usual_width: float = 6.0
     score_per_width: float = 1e-7
+    # An overstated nat is worth its slope, and so many times the price of the rank.
+    rank_weight: float = 2.0
     # z is cut at this share of its logarithmic width. The cut follows the mixture's mean z by the
     # first factor below, and lies at that share while the mean is at the second.
-    interference_cuts: tuple[float, float] = (0.47, 0.33)
+    interference_cuts: tuple[float, float] = (0.49, 0.45)
     cut_slope: float = 0.4
     usual_place: float = 0.7
     # An amplitude is cut no nearer to an end than this share of its width.
     amplitude_border: float = 0.2
+    # The score of a free scale's noise counts this share of the draw that is hidden. With linear
+    # amplifiers, no other split uncovers it.
+    noise_weight: float = 0.2
     # A link or an RRH scores its weight times its cost times the variance of its state. An RRH's
     # has a floor, and counts a share of the use of its links beyond its own state.
     link_weight: float = 1.35
@@ -99,11 +109,18 @@ class PriceSettings(NamedTuple):
     counted_cost: float = 1.0
     least_cost: float = 1e-3
 
+    def overridden(self, own: NamedTuple) -> "PriceSettings":
+        """Return these settings with the values of another record's fields of the same names."""
+        shared = {name: value for name, value in own._asdict().items() if name in self._fields}
+        return self._replace(**shared)
+
 
 SETTINGS = PriceSettings()
 # The values at which a rule does nothing.
 OFF = {
     "most_link_prices": 0,
+    "wide_gap": 1e9,
+    "prices_rank": False,
     "rescaling_exponent": 0.0,
     "cold_rounds": 1,
     "least_beam_cost": 0.0,
@@ -118,5 +135,6 @@ OFF = {
     "enough_gain": 0.0,
     "damping_exponent": 0.0,
     "overstated_weight": 0.0,
+    "rank_weight": 0.0,
     "unpaid_use_weight": 0.0,
 }

@@ -10,9 +10,11 @@ from cranopt._compile.jit import implements, inline
 from cranopt._support.arrays import Floats
 from cranopt.bnb.prices.antennas import Amplitudes, adapt_start
 from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.scale.term import best_noise
 from cranopt.bnb.prices.workspace import Pricing
 from cranopt.formulation.amplifier import draw_secant
 from cranopt.formulation.network import FREE
+from cranopt.linalg.dense import dot
 
 # The starts, in the order in which they are tried.
 RESCALED, INHERITED, COLD = range(3)
@@ -36,6 +38,20 @@ def _logarithmic_mean(box: PriceBox, user: int) -> float:
 
 
 @inline
+def _start_scale(pricing: Pricing, box: PriceBox) -> float:
+    """Price the noise by the users alone. Return the price of the draw that this implies."""
+    constraints, prices, target = pricing.constraints, pricing.prices, pricing.point["target"]
+    for index in range(len(box.rate_low), constraints.quadratic):
+        prices[index] = 0.0
+    price, cost = dot(prices, constraints.noise_use), target * pricing.terms.draws[1]
+    per_draw = (
+        target / best_noise(constraints.scale, box, price, cost) ** constraints.scale.exponent
+    )
+    prices[constraints.draw] = per_draw * (constraints.draw < constraints.size)
+    return per_draw  # type: ignore[no-any-return]
+
+
+@inline
 def _start_cold(pricing: Pricing, box: PriceBox) -> None:
     constraints, ratio, prices = pricing.constraints, pricing.network.ratio, pricing.prices
     users, target, unit = len(box.rate_low), pricing.point["target"], pricing.point["unit"]
@@ -47,6 +63,9 @@ def _start_cold(pricing: Pricing, box: PriceBox) -> None:
         pricing.high_share[user] = settings.cold_high_share
         if constraints.slope[user] < constraints.size:
             prices[constraints.slope[user]] = ratio.weight[user]
+    prices[constraints.rank] = 0.0
+    if constraints.scale.is_free:
+        target = _start_scale(pricing, box)
     for antenna in range(len(box.amplitude_low)):
         rrh, most = constraints.owner[users + antenna], box.amplitude_high[antenna]
         chord = draw_secant(ratio, rrh, box.amplitude_low[antenna], most)

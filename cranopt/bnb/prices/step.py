@@ -18,7 +18,7 @@ from cranopt.linalg.active_set import BOUNDS, DENSE, Program, minimise, set_refe
 from cranopt.linalg.dense import add_multiple, clear
 
 # A price that can fall by less than this share of its scale is at 0.
-_AT_ZERO = 1e-9
+AT_ZERO = 1e-9
 _COUNTS = np.dtype([("rows", np.int64), ("work", np.float64)])
 
 
@@ -88,7 +88,7 @@ def add_square(model: Model, weight: float, vector: Floats) -> None:
 def _list_moving(model: Model) -> int:
     """Leave out the prices without a scale, and those at 0 that no row would raise.
 
-    Of the many prices past ``curved``, only the reference rows raise one.
+    Of the many prices past ``curved``, only the reference rows together raise one.
     """
     steepest, count, model.program.counts["curved"] = model.step, 0, 0
     for at in range(0, model.width, LANES):
@@ -98,11 +98,11 @@ def _list_moving(model: Model) -> int:
                 least = smaller(load(model.gradient, row * model.width + at), least)
         else:
             for row in model.program.reference:
-                least = smaller(load(model.gradient, row * model.width + at), least)
+                least = least + load(model.gradient, row * model.width + at)
         store(steepest, at, least)
     for price in range(model.size):
         model.column[price] = DENSE
-        if model.scale[price] > 0.0 and (steepest[price] < 0.0 or model.fall[price] > _AT_ZERO):
+        if model.scale[price] > 0.0 and (steepest[price] < 0.0 or model.fall[price] > AT_ZERO):
             model.moving[count], model.column[price] = price, count
             count += 1
             if price < model.curved:

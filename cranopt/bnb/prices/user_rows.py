@@ -1,4 +1,4 @@
-"""The users' part of the model: two rows for each set that is nearly the best, and a Hessian."""
+"""The users' part of the model: rows for each set that is nearly the best, and a Hessian."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import math
 from cranopt._compile.jit import inline, kernel
 from cranopt._compile.lanes import LANES, largest, load, padded, spread, store
 from cranopt._support.arrays import Record
-from cranopt.bnb.prices.beams import add_curvature, find_beam, find_usage
+from cranopt.bnb.prices.beams import add_curvature, find_beam, find_usage, turn_to
 from cranopt.bnb.prices.box import PriceBox
 from cranopt.bnb.prices.constraints import link_fee
 from cranopt.bnb.prices.fairness import tangent
+from cranopt.bnb.prices.rates import earnings, local_maxima
 from cranopt.bnb.prices.step import add_square, new_row
 from cranopt.bnb.prices.workspace import FIRST_USER, MOST_SETS, Pricing
 from cranopt.duality.sets import place
@@ -19,17 +20,6 @@ from cranopt.linalg.active_set import DENSE
 from cranopt.linalg.dense import add_multiple, clear
 
 _WORK_PER_SET, _WORK_PER_TANGENT = 600.0, 600.0
-
-
-@inline
-def best_rate(box: PriceBox, user: int, slope: float, gain: float, z: float) -> tuple[float, float]:
-    """Return the best rate at an interference z, and the signal power that it takes."""
-    wanted = slope * gain / z
-    rate = math.log(wanted) if wanted > 1.0 else 0.0
-    if box.rate_low[user] <= rate <= box.rate_high[user]:
-        return rate, (max(wanted, 1.0) - 1.0) * z
-    rate = min(max(rate, box.rate_low[user]), box.rate_high[user])
-    return rate, math.expm1(rate) * z
 
 
 @kernel
@@ -56,10 +46,10 @@ def _with_logarithm(
 @inline
 def value_at(pricing: Pricing, box: PriceBox, user: int, choice: Record, z: float) -> float:
     """Return the term of a choice's set at an interference z, without the price of z."""
-    gain: float = choice["gain"]
-    slope, offset = _with_logarithm(pricing, box, user, choice["slope"], z / gain)
-    rate, signal = best_rate(box, user, slope, gain, z)
-    return offset + slope * rate - signal / gain - choice["fee"]  # type: ignore[no-any-return]
+    cost, of_rank = z / choice["gain"], pricing.prices[pricing.constraints.rank]
+    slope, offset = _with_logarithm(pricing, box, user, choice["slope"], cost)
+    (rate, sinr), _ = local_maxima(pricing.terms.users, user, slope, cost, of_rank)
+    return offset + earnings(slope, cost, of_rank, rate, sinr) - choice["fee"]  # type: ignore[no-any-return]
 
 
 @inline
@@ -81,47 +71,70 @@ def _slope_gradient(pricing: Pricing, user: int, index: int) -> tuple[float, flo
     return slope, fee
 
 
+@inline
+def _add_row(pricing: Pricing, user: int, z: float, sinr: float) -> None:
+    """Add the row of the next choice, given the beam's usage and the slope's gradient."""
+    constraints, sets, model = pricing.constraints, pricing.sets, pricing.model
+    choice = pricing.choices[model.counts["rows"]]
+    value = choice["value"] + pricing.prices[user] * (z - 1.0)
+    at, rate, signal = (
+        new_row(model, FIRST_USER + user, value, DENSE),
+        choice["rate"],
+        choice["signal"],
+    )
+    for lane in range(0, model.curved, LANES):
+        gradient = rate * load(pricing.vector, lane) - signal * load(pricing.beam.usage, lane)
+        store(model.gradient, at + lane, gradient * load(model.scale, lane))
+    model.gradient[at + constraints.rank] = -sinr / (1.0 + sinr) * model.scale[constraints.rank]
+    model.gradient[at + user] += (z - 1.0) * model.scale[user]
+    for slot in range(sets.sizes["slots"]):
+        if sets.members[choice["set"]] >> slot & 1:
+            rrh = sets.rrh[user, slot]
+            for price in (constraints.users_of_rrh[rrh], constraints.link[user, rrh]):
+                model.gradient[at + price] = -model.scale[price]
+
+
 @kernel
 def add_set(
     pricing: Pricing, box: PriceBox, user: int, index: int, low_weight: float, high_weight: float
 ) -> None:
-    """Add a set's two rows, and their Hessians with these weights."""
+    """Add a set's rows at both ends of z, and the Hessians of the best with these weights."""
     constraints, sets, beam, model = pricing.constraints, pricing.sets, pricing.beam, pricing.model
     vector, span = pricing.vector, padded(constraints.quadratic)
     count, gain = find_beam(sets, user, index, beam)
     find_usage(constraints, user, count, beam)
     slope, fee = _slope_gradient(pricing, user, index)
-    mean_signal = interior = mean_slope = 0.0
+    rank, of_rank = constraints.rank, pricing.prices[constraints.rank]
+    mean_signal = interior = mean_received = mean_error = 0.0
     for is_high in range(2):
         z = box.interference_high[user] if is_high else box.interference_low[user]
-        net, offset = _with_logarithm(pricing, box, user, slope, z / gain)
-        rate, signal = best_rate(box, user, net, gain, z)
-        weight = high_weight if is_high else low_weight
-        mean_signal += weight * signal
+        cost, weight = z / gain, high_weight if is_high else low_weight
+        net, offset = _with_logarithm(pricing, box, user, slope, cost)
+        best, other = local_maxima(pricing.terms.users, user, net, cost, of_rank)
+        has_other = best[0] != other[0] > 0.0  # The empty set has the row of no rate.
+        for is_other in range(1 + has_other):
+            rate, sinr = other if is_other else best
+            choice = pricing.choices[model.counts["rows"]]
+            choice["set"], choice["is_high"], choice["rate"] = index, is_high == 1, rate
+            choice["slope"], choice["gain"], choice["fee"] = slope, gain, fee
+            choice["signal"] = sinr * z
+            choice["value"] = offset + earnings(net, cost, of_rank, rate, sinr) - fee
+            _add_row(pricing, user, z, sinr)
+        rate, growth = best[0], 1.0 + best[1]
+        mean_signal += weight * best[1] * z
         if weight > 0.0 and box.rate_low[user] < rate < box.rate_high[user]:
-            per_curvature = weight / (net + (net - slope) / rate)
-            interior, mean_slope = interior + per_curvature, mean_slope + per_curvature * net
-        choice = pricing.choices[model.counts["rows"]]
-        choice["set"], choice["is_high"], choice["rate"] = index, is_high == 1, rate
-        choice["slope"], choice["gain"], choice["fee"], choice["signal"] = slope, gain, fee, signal
-        choice["value"] = offset + net * rate - signal / gain - fee
-        value = choice["value"] + pricing.prices[user] * (z - 1.0)
-        at = new_row(model, FIRST_USER + user, value, DENSE)
-        for lane in range(0, model.curved, LANES):
-            gradient = rate * load(vector, lane) - signal * load(beam.usage, lane)
-            store(model.gradient, at + lane, gradient * load(model.scale, lane))
-        model.gradient[at + user] += (z - 1.0) * model.scale[user]
-        for slot in range(sets.sizes["slots"]):
-            if sets.members[index] >> slot & 1:
-                rrh = sets.rrh[user, slot]
-                for price in (constraints.users_of_rrh[rrh], constraints.link[user, rrh]):
-                    model.gradient[at + price] = -model.scale[price]
+            # The curvature falls to 0 where the two roots meet, but the rate jumps before that.
+            curvature = max(cost * growth - of_rank / growth, 0.5 * cost * growth)
+            per_curvature = weight / (curvature + (net - slope) / rate)
+            interior, mean_error = interior + per_curvature, mean_error + per_curvature / growth
+            mean_received += per_curvature * growth * z
     pricing.point["work"] += _WORK_PER_SET + count * (2.0 * count * count + 8.0 * span)
     if mean_signal > 0.0:
         add_curvature(constraints, user, count, mean_signal, beam, model.hessian)
         pricing.point["work"] += count * span * (count + 0.5 * span)
     if interior > 0.0:
-        add_multiple(vector[:span], -mean_slope / interior * gain, beam.usage)
+        add_multiple(vector[:span], -mean_received / interior, beam.usage)
+        vector[rank] = -mean_error / interior
         add_square(model, interior, vector)
 
 
@@ -174,7 +187,8 @@ def add_users(pricing: Pricing, box: PriceBox, is_new: bool) -> None:
         low_set, high_set = _list_best_sets(pricing, user)
         if low_set != high_set and min(share, 1.0 - share) < pricing.settings.least_share:
             low_set = high_set = high_set if share > 0.5 else low_set
-        for entry in range(0 if is_new else kept, pricing.listed_count[user]):
-            index = pricing.listed[user, entry]
+        listed = pricing.listed[user, : pricing.listed_count[user]]
+        turn_to(pricing.sets, user, listed, pricing.beam)
+        for index in listed[0 if is_new else kept :]:
             low = (1.0 - share) * (is_new and index == low_set)
             add_set(pricing, box, user, index, low, share * (is_new and index == high_set))

@@ -13,15 +13,16 @@ from cranopt.bnb.prices.antennas import Amplitudes
 from cranopt.bnb.prices.beams import Beam
 from cranopt.bnb.prices.bound import Terms
 from cranopt.bnb.prices.constraints import Constraints
+from cranopt.bnb.prices.scale import settings as scale_settings
 from cranopt.bnb.prices.settings import PriceSettings
 from cranopt.bnb.prices.step import Model
 from cranopt.duality.sets import Sets
 from cranopt.formulation.network import Network
 from cranopt.linalg.active_set import BOUNDS
 
-# The groups after BOUNDS: the terms that are linear, and then the users, the antennas and the RRHs.
+# The groups after BOUNDS: the linear terms, the users, the antennas, the RRHs, and a free scale.
 LINEAR, FIRST_USER = BOUNDS + 1, BOUNDS + 2
-MOST_SETS = 12
+MOST_SETS, _ROWS_OF_SCALE = 12, 6
 _POINT = np.dtype(
     [
         ("target", np.float64),  # t
@@ -48,6 +49,8 @@ CHOICE = np.dtype(
         ("rate", np.float64),
         ("signal", np.float64),
         ("value", np.float64),  # the term, without the price of z
+        ("draw", np.float64),  # a free scale's A and v
+        ("noise", np.float64),
     ],
     align=True,
 )
@@ -79,11 +82,14 @@ class Pricing(NamedTuple):
     vector: Floats
 
     @classmethod
-    def allocate(cls, network: Network) -> Pricing:
+    def allocate(cls, network: Network, has_free_scale: bool = False, gap: float = 0.0) -> Pricing:
         """Return the arrays under data sharing."""
         tuned, antennas = settings.SETTINGS, network.radio.channel.shape[1]
+        tuned = tuned.overridden(scale_settings.SETTINGS) if has_free_scale else tuned
         amplitudes = Amplitudes(np.zeros(antennas), network.radio.antenna_start)
-        return cls.around(network, tuned, Constraints.of(network, tuned), amplitudes, 2 * antennas)
+        constraints = Constraints.of(network, tuned, has_free_scale, gap)
+        rows = 2 * antennas + has_free_scale * (antennas + _ROWS_OF_SCALE)
+        return cls.around(network, tuned, constraints, amplitudes, rows)
 
     @classmethod
     def around(
@@ -92,8 +98,9 @@ class Pricing(NamedTuple):
         """Return the arrays, given the antennas' ``own`` and their most ``rows``."""
         sets = Sets.allocate(network)
         (users, antennas), rrhs = network.radio.channel.shape, len(network.capacity)
-        rows += 2 + 2 * users * MOST_SETS + 3 * rrhs
-        groups, width = FIRST_USER + users + antennas + rrhs, constraints.width
+        rows += 2 + 4 * users * MOST_SETS + 3 * rrhs
+        groups = FIRST_USER + users + antennas + rrhs + constraints.scale.is_free
+        width = constraints.width
         return cls(
             tuned,
             network,

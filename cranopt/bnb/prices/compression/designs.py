@@ -6,7 +6,7 @@ import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt.bnb.box import OUTWARD
-from cranopt.bnb.prices.beams import find_beam
+from cranopt.bnb.prices.beams import find_beam, turn_to
 from cranopt.bnb.prices.compression.branching import load_of, mean_powers
 from cranopt.bnb.prices.compression.pairs import Pairs
 from cranopt.bnb.prices.mixture import Mixture
@@ -22,6 +22,7 @@ _MOST_EXCESS = 2.0
 def _write_beams(pricing: Pricing, mixture: Mixture, candidate: Candidate) -> None:
     beam, (users, antennas) = pricing.beam, candidate.beams.shape
     for user in range(users):
+        turn_to(pricing.sets, user, pricing.listed[user, :0], beam)
         count, _ = find_beam(
             pricing.sets, user, pricing.choices[mixture.heaviest[user]]["set"], beam
         )

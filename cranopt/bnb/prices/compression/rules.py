@@ -84,8 +84,7 @@ def _allocate(network: Network) -> tuple[CompressionRules, Node]:
 
 def pricing_for(network: Network) -> Pricing:
     """Return the workspace of a network under compression."""
-    own, tuned = settings.SETTINGS._asdict(), price_settings.SETTINGS
-    tuned = tuned._replace(**{name: own[name] for name in tuned._fields if name in own})
+    tuned = price_settings.SETTINGS.overridden(settings.SETTINGS)
     constraints = Constraints.of(network, tuned)
     pairs = Pairs.allocate(network, constraints)
     return Pricing.around(network, tuned, constraints, pairs, MOST_ROWS * len(pairs.table))
