@@ -10,7 +10,7 @@ class ProofSettings(NamedTuple):
     Attributes
     ----------
     shortest_turn, longest_turn, turn_share
-        A turn lasts this share of the work so far, within these limits.
+        A turn lasts this share of the work so far, within these limits. The upper is per thread.
     progress_exponent, least_share
         How steeply a search's share of the work falls as it trails, and how far; see `scheduler`.
     tiny_links, tiny_head_start

@@ -6,6 +6,7 @@ only unpromising ones, is given some of the best.
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 from typing import Self
 
 from cranopt._support.arrays import Bools, Floats
@@ -28,7 +29,7 @@ class Team:
         threads = 1 if rule_set.needs_python(job) or job.client is not None else job.threads
         self.searches = [Search(job, rule_set, memory_limit / threads, gap) for _ in range(threads)]
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
-        self._floor = -math.inf
+        self._floor, self._givers = -math.inf, cycle(self.searches)
 
     def __enter__(self) -> Self:
         return self
@@ -127,9 +128,12 @@ class Team:
         return [found.get(id(search), loop.EXHAUSTED) for search in self.searches]
 
     def take_starts(self) -> list[tuple[Bools, Floats]]:
-        """Return the links and rates that the rules found most promising since the last call."""
-        starts = (self._rule_set.take_start(search.rules) for search in self.searches)
-        return [start for start in starts if start is not None]
+        """Return the links and rates that one search found most promising since it was last asked.
+
+        The threads wait while a start is refined, so they take turns to give one.
+        """
+        start = self._rule_set.take_start(next(self._givers).rules)
+        return [] if start is None else [start]
 
     def _share_boxes(self) -> None:
         target = self.searches[0].target
