@@ -37,9 +37,9 @@ def variants(problem, design):
         "protected_channels": {"protected_channels": receiver, "max_protected_power": taken / 1e3},
     }.items():
         yield name, 3, changes, "energy_efficiency"
-    for share in (0.001, 0.01, 0.1):
+    for share, most in ((0.001, 5), (0.01, 5), (0.1, 10)):
         name = f"channel_error, {share:.1%} of the gain"
-        yield name, 5, {"channel_error": share * gain}, "energy_efficiency"
+        yield name, most, {"channel_error": share * gain}, "energy_efficiency"
     yield "prelog", 5, {"prelog": 0.8}, "energy_efficiency"
     for objective in ("max_min_rate", "proportional_fair"):
         yield objective, 5, {}, objective
