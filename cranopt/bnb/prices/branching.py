@@ -50,7 +50,10 @@ def _interference_score(pricing: Pricing, mixture: Mixture, user: int) -> float:
 def _interference_cut(pricing: Pricing, box: PriceBox, mixture: Mixture, user: int) -> float:
     """A logarithm of the rate falls mostly near the upper end, so it is cut at half its fall."""
     settings, low, high = pricing.settings, box.interference_low[user], box.interference_high[user]
-    width, share = math.log(high / low), settings.interference_cuts[_has_link_prices(pricing)]
+    width, share = math.log(high / low), settings.interference_cut
+    is_weak = pricing.network.counts.links_per_user[user] == 1 or pricing.constraints.scale.is_free
+    if is_weak and _has_link_prices(pricing):
+        share = settings.low_cut
     place = math.log(mixture.interference[user] / low) / width
     share += settings.cut_slope * (place - settings.usual_place)
     choice, step = pricing.choices[mixture.heaviest[user]], 0.25

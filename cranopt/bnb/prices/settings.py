@@ -91,9 +91,11 @@ class PriceSettings(NamedTuple):
     rank_weight: float = 2.0
     # z is cut at this share of its logarithmic width. The cut follows the mixture's mean z by the
     # first factor below, and lies at that share while the mean is at the second.
-    interference_cuts: tuple[float, float] = (0.49, 0.45)
+    interference_cut: float = 0.47
     cut_slope: float = 0.4
     usual_place: float = 0.7
+    # It is this one among priced links, for a user with one link or with large errors.
+    low_cut: float = 0.33
     # An amplitude is cut no nearer to an end than this share of its width.
     amplitude_border: float = 0.2
     # The score of a free scale's noise counts this share of the draw that is hidden. With linear
@@ -128,6 +130,7 @@ OFF = {
     "rounds_for_a_score": 0,
     "score_per_gain": 0.0,
     "cut_slope": 0.0,
+    "low_cut": 0.47,
     "amplitude_border": 0.5,
     "set_window": 1e9,
     "least_share": 0.0,

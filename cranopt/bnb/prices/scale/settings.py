@@ -16,7 +16,6 @@ class ScaleSettings(NamedTuple):
     rescaling_exponent: float = 1.0
     new_sets: int = 2
     amplitude_border: float = 0.5
-    interference_cuts: tuple[float, float] = (0.47, 0.33)
 
 
 SETTINGS = ScaleSettings()
