@@ -47,10 +47,8 @@ def local_maxima(
 ) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return the best rate with its SINR, and then the other candidate, which may be the same."""
     growth = (slope + math.sqrt(max(slope * slope - 4.0 * of_rank * cost, 0.0))) / (2.0 * cost)
-    least, peak = (
-        (users.rate_low[user], users.sinr_low[user]),
-        (users.rate_high[user], users.sinr_high[user]),
-    )
+    least = users.rate_low[user], users.sinr_low[user]
+    peak = users.rate_high[user], users.sinr_high[user]
     if growth - 1.0 <= least[1]:
         return least, least
     if growth - 1.0 < peak[1]:
@@ -58,20 +56,16 @@ def local_maxima(
     if of_rank == 0.0:
         return peak, peak
     at_least = earnings(slope, cost, of_rank, least[0], least[1])
-    return (
-        (least, peak)
-        if at_least > earnings(slope, cost, of_rank, peak[0], peak[1])
-        else (peak, least)
-    )
+    at_peak = earnings(slope, cost, of_rank, peak[0], peak[1])
+    return (least, peak) if at_least > at_peak else (peak, least)
 
 
 @inline
 def most_earnings(users: Users, first: int, slope: Lanes, cost: Lanes, of_rank: float) -> Lanes:
     """Return what the best rate earns, for the users in one group of lanes."""
     least, least_sinr = load(users.rate_low, first), load(users.sinr_low, first)
-    growth = (slope + root(larger(slope * slope - 4.0 * of_rank * cost, spread(0.0)))) / (
-        2.0 * cost
-    )
+    discriminant = larger(slope * slope - 4.0 * of_rank * cost, spread(0.0))
+    growth = (slope + root(discriminant)) / (2.0 * cost)
     sinr = smaller(larger(growth - 1.0, least_sinr), load(users.sinr_high, first))
     return larger(
         earnings(slope, cost, of_rank, logarithm(1.0 + sinr), sinr),

@@ -44,9 +44,8 @@ def _start_scale(pricing: Pricing, box: PriceBox) -> float:
     for index in range(len(box.rate_low), constraints.quadratic):
         prices[index] = 0.0
     price, cost = dot(prices, constraints.noise_use), target * pricing.terms.draws[1]
-    per_draw = (
-        target / best_noise(constraints.scale, box, price, cost) ** constraints.scale.exponent
-    )
+    noise = best_noise(constraints.scale, box, price, cost)
+    per_draw = target / noise**constraints.scale.exponent
     prices[constraints.draw] = per_draw * (constraints.draw < constraints.size)
     return per_draw  # type: ignore[no-any-return]
 

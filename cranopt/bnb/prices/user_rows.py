@@ -77,11 +77,8 @@ def _add_row(pricing: Pricing, user: int, z: float, sinr: float) -> None:
     constraints, sets, model = pricing.constraints, pricing.sets, pricing.model
     choice = pricing.choices[model.counts["rows"]]
     value = choice["value"] + pricing.prices[user] * (z - 1.0)
-    at, rate, signal = (
-        new_row(model, FIRST_USER + user, value, DENSE),
-        choice["rate"],
-        choice["signal"],
-    )
+    at = new_row(model, FIRST_USER + user, value, DENSE)
+    rate, signal = choice["rate"], choice["signal"]
     for lane in range(0, model.curved, LANES):
         gradient = rate * load(pricing.vector, lane) - signal * load(pricing.beam.usage, lane)
         store(model.gradient, at + lane, gradient * load(model.scale, lane))
@@ -105,7 +102,7 @@ def add_set(
     find_usage(constraints, user, count, beam)
     slope, fee = _slope_gradient(pricing, user, index)
     rank, of_rank = constraints.rank, pricing.prices[constraints.rank]
-    mean_signal = interior = mean_received = mean_error = 0.0
+    mean_signal = interior = mean_received = mean_mse = 0.0
     for is_high in range(2):
         z = box.interference_high[user] if is_high else box.interference_low[user]
         cost, weight = z / gain, high_weight if is_high else low_weight
@@ -126,7 +123,7 @@ def add_set(
             # The curvature falls to 0 where the two roots meet, but the rate jumps before that.
             curvature = max(cost * growth - of_rank / growth, 0.5 * cost * growth)
             per_curvature = weight / (curvature + (net - slope) / rate)
-            interior, mean_error = interior + per_curvature, mean_error + per_curvature / growth
+            interior, mean_mse = interior + per_curvature, mean_mse + per_curvature / growth
             mean_received += per_curvature * growth * z
     pricing.point["work"] += _WORK_PER_SET + count * (2.0 * count * count + 8.0 * span)
     if mean_signal > 0.0:
@@ -134,7 +131,7 @@ def add_set(
         pricing.point["work"] += count * span * (count + 0.5 * span)
     if interior > 0.0:
         add_multiple(vector[:span], -mean_received / interior, beam.usage)
-        vector[rank] = -mean_error / interior
+        vector[rank] = -mean_mse / interior
         add_square(model, interior, vector)
 
 

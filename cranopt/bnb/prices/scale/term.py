@@ -70,7 +70,8 @@ def scale_term(
     for draw in draws:
         noise = best_noise(constraints.scale, box, price, target * draw)
         best = max(best, term_at(constraints, prices, target, draw, noise))
-    magnitude = abs(best) + prices[constraints.draw] * draws[1] + abs(prices[constraints.equation])
+    magnitude = abs(best) + abs(prices[constraints.equation])
+    magnitude += prices[constraints.draw] * (draws[0] + draws[1])  # A NaN then gives no bound.
     for index in range(constraints.quadratic):
         magnitude += abs(prices[index] * constraints.noise_use[index]) * box.noise_high[0]
     return best, magnitude
