@@ -127,7 +127,7 @@ def plain_user(pricing, box, prices, user):
         own = np.r_[channel.real, -channel.imag][used]
         gain = max(1e-150, own @ np.linalg.solve(matrix[np.ix_(used, used)], own))
         net = slope[user] - (prices[table.fronthaul] + target * ratio.link_power)[members].sum()
-        for level in np.geomspace(box.interference_low[user], box.interference_high[user], 3):
+        for level in np.geomspace(box.interference_low[user], box.interference_high[user], 5):
             value = plain_earnings(log_weight, net, level / gain, prices[table.rank], box, user)
             value += prices[user] * (level - 1)
             fees = prices[table.users_of_rrh] + prices[table.link[user]]

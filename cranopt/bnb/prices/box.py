@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from cranopt._compile.jit import inline
 from cranopt._support.arrays import Flags, Floats
-from cranopt.bnb.box import whole_box
+from cranopt.bnb.box import OUTWARD, whole_box
 from cranopt.formulation.network import Network
 
 
@@ -44,3 +46,11 @@ class PriceBox(NamedTuple):
         parts = (slice(users), slice(users, end), slice(end, end + pairs))
         noise = (low[-1:], high[-1:]) if has_free_scale else np.ones((2, 1))
         return cls(*common, *(ends[part] for part in parts for ends in (low, high)), *noise)
+
+
+@inline
+def limit_by_received(box: PriceBox, user: int, received: float) -> None:
+    """Lower a user's highest z and rate, by z exp(r) <= ``received``."""
+    low, high = box.interference_low, box.interference_high
+    high[user] = min(high[user], received * math.exp(-box.rate_low[user]))
+    box.rate_high[user] = min(box.rate_high[user], math.log(received / low[user]) * OUTWARD)

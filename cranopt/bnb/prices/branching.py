@@ -160,7 +160,7 @@ def choose_split(pricing: Pricing, box: PriceBox, mixture: Mixture) -> tuple[flo
                 best, split = score, own
     if pricing.constraints.scale.is_free:
         score, own = split_noise(pricing, box)
-        score *= settings.noise_weight
+        score *= settings.hidden_draw_weight
         if score > best:
             best, split = score, own
     if split.kind == EDGE and split.where < 2 * users:

@@ -13,7 +13,7 @@ import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt.bnb.box import OUTWARD
-from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.box import PriceBox, limit_by_received
 from cranopt.formulation.network import OFF, Radio
 
 # So small an error changes no z.
@@ -60,8 +60,7 @@ def _limit_by_ratio(radio: Radio, box: PriceBox, user: int, other: int) -> None:
         noise = box.noise_low[0] if ratio > 1.0 else box.noise_high[0]
         received = (noise + ratio * (high[other] * OUTWARD - noise)) * OUTWARD
         if received < math.inf:
-            high[user] = min(high[user], received * math.exp(-box.rate_low[user]))
-            box.rate_high[user] = min(box.rate_high[user], math.log(received / low[user]) * OUTWARD)
+            limit_by_received(box, user, received)
         low[other] = max(low[other], (noise + (low[user] / OUTWARD - noise) / ratio) / OUTWARD)
 
 

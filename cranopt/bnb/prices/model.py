@@ -39,10 +39,8 @@ def add_budgets(pricing: Pricing, rrh: int, at: int) -> None:
     """Add what an RRH earns and pays for being awake to the gradient that starts here."""
     constraints, model = pricing.constraints, pricing.model
     model.gradient[at + constraints.awake] -= model.scale[constraints.awake]
-    start = pricing.network.radio.antenna_start
-    model.gradient[at + constraints.rank] += (start[rrh + 1] - start[rrh]) * model.scale[
-        constraints.rank
-    ]
+    start, rank = pricing.network.radio.antenna_start, constraints.rank
+    model.gradient[at + rank] += (start[rrh + 1] - start[rrh]) * model.scale[rank]
     for price in range(len(pricing.high_share) + len(constraints.diagonal), constraints.size):
         if constraints.owner[price] == rrh:
             model.gradient[at + price] += constraints.budget[price] * model.scale[price]

@@ -5,7 +5,7 @@ import math
 from cranopt._compile.jit import inline, kernel
 from cranopt.bnb.box import OUTWARD, align_flags
 from cranopt.bnb.counts import limit_by_counts
-from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.box import PriceBox, limit_by_received
 from cranopt.bnb.prices.errors import limit_by_errors
 from cranopt.bnb.reduction import limit_by_loads, limit_by_utility, link_signal
 from cranopt.formulation.amplifier import draw_at
@@ -28,10 +28,8 @@ def _limit_user(network: Network, box: PriceBox, user: int) -> bool:
             if len(radio.error) > 0:
                 noise += radio.error[user, antenna] * most * most
         amplitude += limit * link_signal(radio, user, rrh, by_antennas / limit)
-    received = (noise + amplitude * amplitude) * OUTWARD
+    limit_by_received(box, user, (noise + amplitude * amplitude) * OUTWARD)
     z_low, z_high = box.interference_low, box.interference_high
-    z_high[user] = min(z_high[user], received * math.exp(-box.rate_low[user]))
-    box.rate_high[user] = min(box.rate_high[user], math.log(received / z_low[user]) * OUTWARD)
     return z_low[user] <= z_high[user] and box.rate_low[user] <= box.rate_high[user]  # type: ignore[no-any-return]
 
 

@@ -100,7 +100,7 @@ class PriceSettings(NamedTuple):
     amplitude_border: float = 0.2
     # The score of a free scale's noise counts this share of the draw that is hidden. With linear
     # amplifiers, no other split uncovers it.
-    noise_weight: float = 0.2
+    hidden_draw_weight: float = 0.2
     # A link or an RRH scores its weight times its cost times the variance of its state. An RRH's
     # has a floor, and counts a share of the use of its links beyond its own state.
     link_weight: float = 1.35

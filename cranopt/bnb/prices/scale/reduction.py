@@ -4,7 +4,7 @@ import math
 
 from cranopt._compile.jit import inline, kernel
 from cranopt.bnb.box import OUTWARD
-from cranopt.bnb.prices.box import PriceBox
+from cranopt.bnb.prices.box import PriceBox, limit_by_received
 from cranopt.bnb.prices.scale.weights import Scale
 from cranopt.formulation.amplifier import draw_at, draw_secant
 from cranopt.formulation.network import OFF, Network, Radio
@@ -39,10 +39,8 @@ def _limit_user(radio: Radio, scale: Scale, box: PriceBox, user: int, left: floa
             heard += (entry.real**2 + entry.imag**2) * per_weight
             fewest, most = min(fewest, error * per_weight), max(most, error * per_weight)
             least += error * box.amplitude_low[antenna] ** 2
-    low, high, received = box.interference_low, box.interference_high, (heard + most) * OUTWARD
-    low[user] = max(low[user], (least + fewest * left) / OUTWARD)
-    high[user] = min(high[user], received * math.exp(-box.rate_low[user]))
-    box.rate_high[user] = min(box.rate_high[user], math.log(received / low[user]) * OUTWARD)
+    box.interference_low[user] = max(box.interference_low[user], (least + fewest * left) / OUTWARD)
+    limit_by_received(box, user, (heard + most) * OUTWARD)
 
 
 @kernel

@@ -39,7 +39,8 @@ def add_scale(pricing: Pricing, box: PriceBox) -> None:
         for noise in (best, box.noise_low[0], box.noise_high[0]):
             choice = pricing.choices[model.counts["rows"]]
             choice["draw"], choice["noise"] = draw, noise
-            at = new_row(model, group, term_at(constraints, prices, target, draw, noise), DENSE)
+            value = term_at(constraints, prices, price, target, draw, noise)
+            at = new_row(model, group, value, DENSE)
             for index in range(constraints.quadratic):
                 use = constraints.noise_use[index]
                 model.gradient[at + index] = (1.0 - noise) * use * model.scale[index]

@@ -54,11 +54,11 @@ def best_noise(scale: Scale, box: PriceBox, price: float, cost: float) -> float:
 
 @inline
 def term_at(
-    constraints: Constraints, prices: Floats, target: float, draw: float, noise: float
+    constraints: Constraints, prices: Floats, price: float, target: float, draw: float, noise: float
 ) -> float:
-    """Return the term at A = ``draw`` and v = ``noise``."""
+    """Return the term at A = ``draw`` and v = ``noise``, given ``price`` = noise_use . p."""
     per_draw: float = prices[constraints.draw] - target / noise**constraints.scale.exponent
-    return per_draw * draw - dot(prices, constraints.noise_use) * (noise - 1.0)
+    return per_draw * draw - price * (noise - 1.0)
 
 
 @kernel
@@ -69,7 +69,7 @@ def scale_term(
     price, best = dot(prices, constraints.noise_use), -math.inf
     for draw in draws:
         noise = best_noise(constraints.scale, box, price, target * draw)
-        best = max(best, term_at(constraints, prices, target, draw, noise))
+        best = max(best, term_at(constraints, prices, price, target, draw, noise))
     magnitude = abs(best) + abs(prices[constraints.equation])
     magnitude += prices[constraints.draw] * (draws[0] + draws[1])  # A NaN then gives no bound.
     for index in range(constraints.quadratic):
